@@ -1,0 +1,1 @@
+//! Recordings in files, recognised by their content.

@@ -1,0 +1,1 @@
+//! Devices: a pure decoder each, on a few shared transports.

@@ -1,0 +1,1 @@
+//! A bed waveform made from given beats, breaths and movement.

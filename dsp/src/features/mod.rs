@@ -1,0 +1,1 @@
+//! Features of epochs, computed here alone for both training and staging.

@@ -1,0 +1,12 @@
+//! Numbers in, numbers out: no I/O and no clock.
+//!
+//! This crate is a part of the `hypnod` program and is not published on its own.
+
+pub mod activity;
+pub mod features;
+pub mod raw;
+pub mod rhythm;
+mod signals;
+pub mod stats;
+
+pub use signals::{Beat, Breath, EPOCH_S, EpochSignals, Sample, Trace, View};

@@ -1,0 +1,1 @@
+//! Beats, breaths, movement and presence from a raw waveform.
