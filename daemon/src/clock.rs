@@ -1,0 +1,56 @@
+//! The daemon's one clock: monotonic, set to UTC, and able to run fast for replays.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Clock {
+    began: Instant,
+    began_s: f64,
+    speed: f64,
+    /// What the system clock's steps have added up to.
+    stepped_s: Arc<AtomicI64>,
+}
+
+impl Clock {
+    pub(crate) fn new(start: Timestamp, speed: f64) -> Self {
+        Self { began: Instant::now(), began_s: seconds(start), speed, stepped_s: Arc::default() }
+    }
+
+    /// Seconds that never step: Unix time as it was believed to be at the start.
+    pub(crate) fn steady_s(&self) -> f64 {
+        self.began_s + self.began.elapsed().as_secs_f64() * self.speed
+    }
+
+    /// The best knowledge of UTC. It steps when the system's clock is set.
+    pub(crate) fn now(&self) -> Timestamp {
+        timestamp(self.steady_s() + self.stepped_s.load(Ordering::Relaxed) as f64)
+    }
+
+    pub(crate) fn step(&self, seconds: i64) {
+        self.stepped_s.fetch_add(seconds, Ordering::Relaxed);
+    }
+
+    pub(crate) fn speed(&self) -> f64 {
+        self.speed
+    }
+
+    /// The real time in which this clock advances by `span`.
+    pub(crate) fn real(&self, span: Duration) -> Duration {
+        span.div_f64(self.speed)
+    }
+}
+
+/// Unix seconds.
+pub(crate) fn seconds(time: Timestamp) -> f64 {
+    time.as_duration().as_secs_f64()
+}
+
+/// The instant of Unix seconds, to the millisecond and within the range of dates.
+pub(crate) fn timestamp(seconds: f64) -> Timestamp {
+    let beyond = if seconds < 0.0 { Timestamp::MIN } else { Timestamp::MAX };
+    Timestamp::from_millisecond((seconds * 1e3).round() as i64).unwrap_or(beyond)
+}

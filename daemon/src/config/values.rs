@@ -1,0 +1,88 @@
+//! Values in the configuration that are more than their text: paths and secrets.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Deserializer, de::Error};
+
+thread_local! {
+    /// The folder of the file being read. serde has no other way to hand it to a field.
+    static FOLDER: RefCell<PathBuf> = RefCell::default();
+}
+
+/// Runs `parse` with relative paths counting from `folder`.
+pub(super) fn within<T>(folder: &Path, parse: impl FnOnce() -> T) -> T {
+    FOLDER.set(folder.to_owned());
+    parse()
+}
+
+/// A path; a relative one counts from the configuration file's folder.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ConfigPath(pub PathBuf);
+
+impl<'de> Deserialize<'de> for ConfigPath {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let path = PathBuf::deserialize(deserializer)?;
+        Ok(Self(FOLDER.with_borrow(|folder| folder.join(path))))
+    }
+}
+
+/// Text that is never printed: `"text"`, `{ file = "path" }` or `{ credential = "name" }`.
+///
+/// A file is read only when the secret is needed, so that commands which need none work for a
+/// user who may not read it.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Secret(Origin);
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(untagged, deny_unknown_fields)]
+enum Origin {
+    Text(String),
+    File { file: ConfigPath },
+    Credential { credential: String },
+}
+
+impl Secret {
+    pub(crate) fn new(text: impl Into<String>) -> Self {
+        Self(Origin::Text(text.into()))
+    }
+
+    /// The secret itself, or the cause and mend of not having it.
+    pub(crate) fn reveal(&self) -> Result<String, String> {
+        let path = match &self.0 {
+            Origin::Text(text) => return Ok(text.clone()),
+            Origin::File { file } => file.0.clone(),
+            Origin::Credential { credential } => {
+                let folder = std::env::var_os("CREDENTIALS_DIRECTORY").ok_or_else(|| {
+                    format!(
+                        "no systemd credential `{credential}`; \
+                         add LoadCredential={credential}:PATH to the unit"
+                    )
+                })?;
+                Path::new(&folder).join(credential)
+            }
+        };
+        let bytes = std::fs::read(&path).map_err(|error| {
+            format!("cannot read the secret {}: {error}; let hypnod's user read it", path.display())
+        })?;
+        Ok(hypnod_drivers::files::decode_text(&bytes).trim_end_matches(['\r', '\n']).to_owned())
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("<secret>")
+    }
+}
+
+impl<'de> Deserialize<'de> for Secret {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // serde's own message would quote the value.
+        Origin::deserialize(deserializer).map(Self).map_err(|_| {
+            D::Error::custom(
+                r#"write a secret as "text", { file = "PATH" } or { credential = "NAME" }"#,
+            )
+        })
+    }
+}

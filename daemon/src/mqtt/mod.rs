@@ -1,0 +1,11 @@
+//! The broker and Home Assistant.
+
+#[derive(Clone, Debug, Default, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {}
+
+impl Settings {
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        Ok(())
+    }
+}

@@ -1,0 +1,19 @@
+//! Tests of the real program against real parts on loopback. One binary, to link only once.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+#![allow(dead_code, unused_imports)]
+
+mod analyze;
+mod care;
+mod daemon;
+mod devices;
+mod files;
+mod fusion;
+mod mqtt;
+mod papers;
+mod raw;
+#[path = "../support/recordings.rs"]
+mod recordings;
+mod staging;
+mod store;
+mod support;
+mod web;
