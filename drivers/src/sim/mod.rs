@@ -1,3 +1,13 @@
 //! Simulated sleepers and the signals that they would make.
 
 pub mod bed_wave;
+mod hypnogram;
+mod night;
+mod pty;
+mod recorded;
+mod sleeper;
+mod stand_in;
+
+pub use night::{Beat, Second, SimulatedNight};
+pub use pty::Pty;
+pub use stand_in::StandIn;

@@ -1,0 +1,79 @@
+//! Keeps a device connected for ever.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use super::transport::Transport;
+use crate::Reading;
+
+/// A connection that has lasted this long was sound, so the back-off starts afresh.
+const SOUND_AFTER: Duration = Duration::from_secs(5);
+
+/// Where a link delivers.
+pub trait Sink: Send + Sync {
+    /// What one read brought. It may block briefly.
+    fn readings(&self, readings: Vec<Reading>);
+
+    /// The device was heard, or it was lost or not found: the cause and the mend.
+    fn link(&self, state: Result<(), String>);
+}
+
+/// A connection to a device, not yet made.
+pub struct Link {
+    pub(super) transport: Box<dyn Transport>,
+}
+
+impl Link {
+    pub(super) fn new(transport: impl Transport + 'static) -> Self {
+        Self { transport: Box::new(transport) }
+    }
+
+    /// Connects, delivers, and reconnects with back-off. It never returns; drop it to stop.
+    pub async fn run(self, sink: Arc<dyn Sink>) {
+        let pauses = self.transport.pauses();
+        let mut pause = *pauses.start();
+        let mut reported = None;
+        loop {
+            let started = Instant::now();
+            let outlet = Outlet::new(sink.clone());
+            let fault = self.transport.connect(outlet.clone()).await;
+            if outlet.was_heard() && started.elapsed() > SOUND_AFTER {
+                pause = *pauses.start();
+            }
+            if outlet.was_heard() || reported.as_ref() != Some(&fault) {
+                sink.link(Err(fault.clone()));
+                reported = Some(fault);
+            }
+            tokio::time::sleep(pause).await;
+            pause = (pause * 2).min(*pauses.end());
+        }
+    }
+}
+
+/// The sink as one connection sees it: the link is up once the device has made sense.
+#[derive(Clone)]
+pub(super) struct Outlet {
+    sink: Arc<dyn Sink>,
+    heard: Arc<AtomicBool>,
+}
+
+impl Outlet {
+    pub fn new(sink: Arc<dyn Sink>) -> Self {
+        Self { sink, heard: Arc::default() }
+    }
+
+    /// Passes on what sound frames held, which may be nothing.
+    pub fn deliver(&self, readings: Vec<Reading>) {
+        if !self.heard.swap(true, Ordering::Relaxed) {
+            self.sink.link(Ok(()));
+        }
+        if !readings.is_empty() {
+            self.sink.readings(readings);
+        }
+    }
+
+    pub fn was_heard(&self) -> bool {
+        self.heard.load(Ordering::Relaxed)
+    }
+}
