@@ -1,1 +1,111 @@
-//! Recordings in files, recognised by their content.
+//! Recordings in files. The kind of a file is found from its content, packed or not.
+
+mod date;
+mod error;
+pub(crate) mod health_auto_export;
+mod input;
+mod notes;
+mod number;
+mod options;
+mod series;
+mod stages;
+mod table;
+mod text;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::{Placement, Reading};
+use error::Fault;
+pub use error::FileError;
+use input::{Gauge, Input};
+use notes::Notes;
+pub use options::{DateOrder, Options, Unit};
+pub use stages::{Label, stages};
+pub use text::decode_text;
+
+/// The readings of one file, in rising time. It ends after an error.
+pub struct Recording {
+    /// The kind of file, for people to read.
+    pub format: &'static str,
+    /// Whether the stamps are `Stamp::Utc`. If not, they are `Stamp::Counter`.
+    pub dated: bool,
+    pub placement: Placement,
+    path: PathBuf,
+    gauge: Arc<Gauge>,
+    source: Box<dyn Source>,
+    ended: bool,
+}
+
+/// What a reader makes of a file.
+struct Contents {
+    format: &'static str,
+    dated: bool,
+    placement: Placement,
+    source: Box<dyn Source>,
+}
+
+trait Source: Send {
+    fn read(&mut self) -> Result<Option<Reading>, Fault>;
+
+    fn notes(&self) -> &Notes;
+
+    /// The share given out, for a source that has read all of its file already.
+    fn progress(&self) -> Option<f32> {
+        None
+    }
+}
+
+/// Opens a recording of any kind that hypnod knows.
+pub fn open(path: &Path, options: &Options) -> Result<Recording, FileError> {
+    let input = Input::open(path).map_err(|fault| fault.in_file(path))?;
+    let gauge = Arc::clone(&input.gauge);
+    let Contents { format, dated, placement, source } =
+        recognise(input, options).map_err(|fault| fault.in_file(path))?;
+    Ok(Recording { format, dated, placement, path: path.to_owned(), gauge, source, ended: false })
+}
+
+fn recognise(input: Input, options: &Options) -> Result<Contents, Fault> {
+    let input = input.into_text()?;
+    match input.head.trim_ascii_start() {
+        [b'{', ..] => health_auto_export::read(input, options),
+        _ => table::read(input, options),
+    }
+}
+
+impl Recording {
+    /// The share of the readings that has been given out, from 0 to 1.
+    pub fn progress(&self) -> f32 {
+        if self.ended { 1.0 } else { self.source.progress().unwrap_or_else(|| self.gauge.share()) }
+    }
+
+    /// What was passed over so far, a line each and without the file's name.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut lines = self.source.notes().lines();
+        if self.gauge.cut_short() {
+            lines.push("the packed file is cut short; read as far as it goes".to_owned());
+        }
+        lines
+    }
+}
+
+impl Iterator for Recording {
+    type Item = Result<Reading, FileError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.ended {
+            return None;
+        }
+        let next = self.source.read().map_err(|fault| fault.in_file(&self.path)).transpose();
+        self.ended = !matches!(next, Some(Ok(_)));
+        next
+    }
+}
+
+/// The first few of `names`, for a message.
+fn listed(names: &[String]) -> String {
+    const SHOWN: usize = 12;
+    let shown = names.iter().take(SHOWN).map(|name| error::excerpt(name.as_bytes()));
+    let more = (names.len() > SHOWN).then(|| "...".to_owned());
+    shown.chain(more).collect::<Vec<_>>().join(", ")
+}

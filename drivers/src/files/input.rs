@@ -1,0 +1,185 @@
+//! The bytes of a file: unpacked, limited in size, and with a start that can be looked at first.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use super::{Fault, text};
+
+/// Enough for titles, comments and some thousand rows.
+const HEAD_BYTES: usize = 64 << 10;
+const MOST_BYTES: u64 = 16 << 30;
+/// Recordings pack about tenfold and Apple's XML some thirtyfold; a bomb packs a thousandfold.
+const MOST_PACKING: u64 = 300;
+/// What any file may unpack to, since a flat signal packs very well too.
+const ALWAYS_ALLOWED_BYTES: u64 = 128 << 20;
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+
+pub(super) type Stream = Box<dyn Read + Send>;
+
+/// An open file.
+pub(super) struct Input {
+    pub path: PathBuf,
+    /// The first bytes, or all of them.
+    pub head: Vec<u8>,
+    pub gauge: Arc<Gauge>,
+    rest: Stream,
+}
+
+/// How far reading has come.
+#[derive(Default)]
+pub(super) struct Gauge {
+    size: u64,
+    read: AtomicU64,
+    cut_short: AtomicBool,
+}
+
+impl Input {
+    pub fn open(path: &Path) -> Result<Self, Fault> {
+        let file = File::open(path)?;
+        let gauge = Arc::new(Gauge { size: file.metadata()?.len(), ..Gauge::default() });
+        if gauge.size > MOST_BYTES {
+            return Err(Fault::TooLarge(format!("is larger than {} GB", MOST_BYTES >> 30)));
+        }
+        let counted = Counted { file, gauge: Arc::clone(&gauge) };
+        let mut input = Self::new(path.to_owned(), gauge, Box::new(counted))?;
+        if input.head.starts_with(GZIP_MAGIC) {
+            input = input.through(|packed| Box::new(flate2::read::MultiGzDecoder::new(packed)))?;
+        }
+        if input.head.is_empty() { Err(Fault::Empty) } else { Ok(input) }
+    }
+
+    fn new(path: PathBuf, gauge: Arc<Gauge>, stream: Stream) -> Result<Self, Fault> {
+        let mut rest = Limited { stream, given: 0, gauge: Arc::clone(&gauge) };
+        let mut head = Vec::new();
+        rest.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
+        Ok(Self { path, head, gauge, rest: Box::new(rest) })
+    }
+
+    fn through(self, decoder: impl FnOnce(Stream) -> Stream) -> Result<Self, Fault> {
+        Self::new(self.path.clone(), Arc::clone(&self.gauge), decoder(self.into_stream()))
+    }
+
+    /// The same text with no byte-order mark, and with one byte to each digit and Latin letter.
+    pub fn into_text(mut self) -> Result<Self, Fault> {
+        if let Some(encoding) = text::utf16(&self.head) {
+            let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
+            self = self.through(|wide| Box::new(builder.encoding(Some(encoding)).build(wide)))?;
+        }
+        let mark = "\u{feff}".as_bytes();
+        let marks = self.head.chunks(mark.len()).take_while(|chunk| *chunk == mark).count();
+        self.head.drain(..marks * mark.len());
+        if self.head.trim_ascii().is_empty() && self.head_is_all() {
+            return Err(Fault::Empty);
+        }
+        Ok(self)
+    }
+
+    pub fn head_is_all(&self) -> bool {
+        const ROOM_FOR_MARKS: usize = 16;
+        self.head.len() < HEAD_BYTES - ROOM_FOR_MARKS
+    }
+
+    /// The file's own name in lower case, which may hold a rate or a date.
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+    }
+
+    pub fn into_stream(self) -> Stream {
+        Box::new(Cursor::new(self.head).chain(self.rest))
+    }
+}
+
+impl Gauge {
+    pub fn share(&self) -> f32 {
+        (self.read.load(Relaxed) as f32 / self.size.max(1) as f32).min(1.0)
+    }
+
+    /// Whether packed data ended before its end mark.
+    pub fn cut_short(&self) -> bool {
+        self.cut_short.load(Relaxed)
+    }
+}
+
+struct Counted {
+    file: File,
+    gauge: Arc<Gauge>,
+}
+
+impl Read for Counted {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        self.gauge.read.fetch_add(count as u64, Relaxed);
+        Ok(count)
+    }
+}
+
+struct Limited {
+    stream: Stream,
+    given: u64,
+    gauge: Arc<Gauge>,
+}
+
+impl Read for Limited {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.stream.read(buffer) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                self.gauge.cut_short.store(true, Relaxed);
+                0
+            }
+            result => result?,
+        };
+        self.given += count as u64;
+        let packed = self.gauge.read.load(Relaxed);
+        if self.given > (packed * MOST_PACKING).clamp(ALWAYS_ALLOWED_BYTES, MOST_BYTES) {
+            return Err(too_large(format!(
+                "unpacks to over {MOST_PACKING} times its size or over {} GB; unpack it yourself \
+                 if it is a recording",
+                MOST_BYTES >> 30
+            )));
+        }
+        Ok(count)
+    }
+}
+
+/// Stops a parser with an error once a single piece (a row, a tag) runs on without end.
+pub(super) struct Leash {
+    stream: Stream,
+    since_slack: usize,
+    /// Whether the stream has run out.
+    pub at_end: bool,
+}
+
+impl Leash {
+    const LONGEST_PIECE: usize = 4 << 20;
+
+    pub fn new(stream: Stream) -> Self {
+        Self { stream, since_slack: 0, at_end: false }
+    }
+
+    /// To be called after each piece.
+    pub fn slacken(&mut self) {
+        self.since_slack = 0;
+    }
+}
+
+impl Read for Leash {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.since_slack > Self::LONGEST_PIECE {
+            return Err(too_large(format!(
+                "has a line or tag of over {} MB; look for a quote that is never closed",
+                Self::LONGEST_PIECE >> 20
+            )));
+        }
+        let count = self.stream.read(buffer)?;
+        self.since_slack += count;
+        self.at_end = count == 0;
+        Ok(count)
+    }
+}
+
+fn too_large(message: String) -> io::Error {
+    io::Error::new(io::ErrorKind::FileTooLarge, message)
+}

@@ -1,0 +1,163 @@
+//! What the name of a column says about it.
+
+use crate::WaveKind;
+use crate::files::series::Measure;
+use crate::files::text::words;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Role {
+    /// A date, a time of day, both, or a number that may be Unix time.
+    Time,
+    /// Time on the file's own clock, whatever its size.
+    Elapsed,
+    /// Samples a second.
+    Rate,
+    Single(Measure),
+    /// `RR` is a beat interval to some and a respiration rate to others.
+    Rr,
+    Wave(WaveKind),
+    Stage,
+    /// Polar's mark on an interval that movement spoiled.
+    Blocker,
+    /// Known, and of no use for staging.
+    Other,
+    Unknown,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Heading {
+    pub role: Role,
+    /// The unit in seconds, if the name has one.
+    pub unit_s: Option<f64>,
+}
+
+/// Names with their words run together and without units.
+const NAMES: &[(Role, &str)] = &[
+    (Role::Elapsed, "t elapsed elapsedtime reltime millis micros onset offset"),
+    (
+        Role::Time,
+        "time timestamp datetime date ts day clock unix unixtime epochtime start startdate \
+         starttime phonetimestamp phonedatarxtimestamp localtime isotime timeofday datum zeit \
+         uhrzeit zeitstempel heure fecha hora tijd beattime beattimes rpeak rpeaks rtime",
+    ),
+    (Role::Rate, "fs samplerate samplingrate samplingfrequency sfreq"),
+    (Role::Rr, "rr"),
+    (
+        Role::Single(Measure::IntervalMs),
+        "rri rrs rrinterval rrintervals interval intervals ibi ibis nn nni nninterval ppi \
+         ppinterval b2b beatinterval interbeatinterval rrintervall",
+    ),
+    (
+        Role::Single(Measure::HeartRate),
+        "hr heartrate pulse pulserate pr heart puls herzfrequenz hartslag pouls pulso fc hf",
+    ),
+    (
+        Role::Single(Measure::BreathingRate),
+        "br breaths breathrate breathingrate respirationrate respiratoryrate resprate \
+         atemfrequenz",
+    ),
+    (Role::Single(Measure::Movement), "movement motion move bewegung"),
+    (Role::Single(Measure::ActivityCount), "counts counts15s activitycount activitycounts"),
+    (Role::Single(Measure::Presence), "inbed presence present occupied occupancy bedoccupied"),
+    (Role::Stage, "stage stages sleepstage hypnogram"),
+    (Role::Blocker, "blocker"),
+    (
+        Role::Other,
+        "index idx id n no nr row sample samples seq counter epoch unnamed0 quality status min \
+         max heartratemin heartratemax hrv spo2 battery steps sensortimestamp end enddate source",
+    ),
+];
+
+/// Words that make a waveform of a column, with any number after them.
+const WAVES: &[(Role, &str)] = &[
+    (Role::Other, "ecg ekg eeg eog emg ppg pleth temp temperature humidity"),
+    (Role::Wave(WaveKind::Bed), "bcg piezo ballistocardiogram loadcell geophone"),
+    (
+        Role::Wave(WaveKind::Breathing),
+        "resp respiration respiratory breath breathing belt thorax thor chest abdomen abdo \
+         airflow flow",
+    ),
+];
+
+const UNITS: &[(f64, &str)] = &[
+    (1.0, "s sec secs second seconds"),
+    (1e-3, "ms msec millis millisecond milliseconds"),
+    (1e-6, "us µs micros microseconds"),
+    (1e-9, "ns nanoseconds"),
+    (60.0, "min minutes"),
+];
+
+/// Words that say nothing about what is measured.
+const FILLERS: &str = "in per bpm rpm brpm count beats hz avg average mean utc local value";
+
+fn find<T: Copy>(table: &[(T, &str)], word: &str) -> Option<T> {
+    table.iter().find(|(_, names)| has(names, word)).map(|(found, _)| *found)
+}
+
+fn has(names: &str, word: &str) -> bool {
+    names.split(' ').any(|name| name == word)
+}
+
+impl Heading {
+    pub fn parse(name: &str) -> Self {
+        let all = words(name);
+        let unit_s = all.iter().rev().find_map(|word| find(UNITS, word));
+        let outside = words(name.split(['(', '[']).next().unwrap_or_default());
+        let core = |words: &[String]| -> String {
+            let meaning = |word: &&String| !has(FILLERS, word) && find(UNITS, word).is_none();
+            words.iter().filter(meaning).map(String::as_str).collect()
+        };
+        let says = |word: &str| all.iter().any(|found| found == word);
+        // Health Auto Export has `Heart Rate [Min]` and `[Max]` beside `[Avg]`.
+        let extreme = says("max") || all.iter().filter(|word| *word == "min").count() > 1;
+        let lowest = name.to_lowercase().contains("[min] (");
+        let wave =
+            || all.iter().find_map(|word| find(WAVES, word.trim_end_matches(char::is_numeric)));
+        let role = [all.concat(), outside.concat(), core(&all), core(&outside)]
+            .iter()
+            .find_map(|name| find(NAMES, name))
+            .or_else(|| (!says("rate") && !says("interval")).then(wave).flatten());
+        let role = match role {
+            _ if extreme || lowest => Role::Other,
+            Some(role) => role,
+            None if !core(&all).is_empty() => Role::Unknown,
+            None if says("bpm") || (says("avg") && says("count")) => {
+                Role::Single(Measure::HeartRate)
+            }
+            None if unit_s.is_some() => Role::Elapsed,
+            None => Role::Unknown,
+        };
+        Self { role, unit_s }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_are_known_in_any_case_and_with_any_unit() {
+        let heart_rate = Role::Single(Measure::HeartRate);
+        let interval = Role::Single(Measure::IntervalMs);
+        let names = [
+            ("T_S", Role::Elapsed),
+            ("Date/Time", Role::Time),
+            ("hr_bpm", heart_rate),
+            ("heartRate", heart_rate),
+            ("Heart Rate [Avg] (count/min)", heart_rate),
+            ("Avg (count/min)", heart_rate),
+            ("Heart Rate [Min] (count/min)", Role::Other),
+            ("Heart Rate Variability (ms)", Role::Unknown),
+            ("RR Interval in seconds", interval),
+            ("PP-interval [ms]", interval),
+            ("breaths_per_min", Role::Single(Measure::BreathingRate)),
+            ("counts_15s", Role::Single(Measure::ActivityCount)),
+            ("In bed", Role::Single(Measure::Presence)),
+            ("LC_BCG0", Role::Wave(WaveKind::Bed)),
+            ("Breathing interval [rpm]", Role::Unknown),
+        ];
+        for (name, role) in names {
+            assert_eq!(Heading::parse(name).role, role, "{name}");
+        }
+    }
+}

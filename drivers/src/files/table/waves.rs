@@ -1,0 +1,304 @@
+//! Tables whose rows are the samples of a waveform, streamed about a second at a time.
+
+use std::collections::VecDeque;
+
+use super::Table;
+use super::clock::{Clock, Pace};
+use super::heading::Role;
+use super::rows::Rows;
+use super::singles::is_blank;
+use crate::files::number::median;
+use crate::files::series::{check_span, is_possible, stamp};
+use crate::files::text::words;
+use crate::files::{Contents, Fault, Notes, Source, listed};
+use crate::{Placement, Reading, Value, Wave, WaveKind};
+
+const RATES_HZ: std::ops::RangeInclusive<f64> = 1.0..=20_000.0;
+/// Below this a waveform can show breathing and nothing else.
+const SLOWEST_BED_HZ: f64 = 8.0;
+
+/// The columns that make up one wave, and its samples so far.
+struct Group {
+    kind: WaveKind,
+    columns: Vec<usize>,
+    scale: f64,
+    samples: Vec<f32>,
+}
+
+struct Waves {
+    table: Table,
+    rows: Rows,
+    groups: Vec<Group>,
+    rate_hz: f64,
+    dated: bool,
+    /// Set if every row has a time that is to be followed.
+    clock: Option<Clock>,
+    /// How far a row may be after its stamp, where many rows share one.
+    coarseness_s: f64,
+    /// The time of the chunk being filled, and its frames so far.
+    start: f64,
+    frames: usize,
+    /// Whether that chunk starts after a break in time.
+    after_break: bool,
+    /// The starts of the first and the latest chunk given out.
+    given: Option<(f64, f64)>,
+    ready: VecDeque<Reading>,
+    notes: Notes,
+}
+
+/// The rate from the user, a column or the file's name.
+pub(super) fn stated_rate(table: &Table) -> Option<f64> {
+    let column = || table.shape.numbers(table.with(Role::Rate).next()?).next();
+    let named = || {
+        let before = table.name[..table.name.rfind("hz")?].trim_end();
+        let start = before.trim_end_matches(|c: char| c.is_ascii_digit()).len();
+        before[start..].parse().ok()
+    };
+    table.options.rate_hz.map(f64::from).or_else(column).or_else(named)
+}
+
+/// The kind of a wave whose columns do not name one.
+pub(super) fn unnamed_kind(table: &Table, columns: &[usize]) -> WaveKind {
+    let name = words(&table.name);
+    let says = |starts: &[&str]| name.iter().any(|word| starts.iter().any(|s| word.starts_with(s)));
+    // An accelerometer is under the bed unless something says that it was worn.
+    if columns.len() == 3 && (table.app().is_some() || says(&["wrist", "watch", "motion"])) {
+        WaveKind::Acceleration
+    } else if says(&["resp", "breath", "belt"]) {
+        WaveKind::Breathing
+    } else {
+        WaveKind::Bed
+    }
+}
+
+pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
+    let mut notes = Notes::default();
+    let mut clock = Clock::of(&table, Pace::Samples)?;
+    let dated = clock.as_ref().is_some_and(|clock| clock.dated);
+    let times: Vec<f64> = clock.clone().map_or_else(Vec::new, |mut clock| {
+        table.shape.sample.iter().filter_map(|row| clock.read(&table.shape, row)).collect()
+    });
+    let measured = measure(&times).filter(|_| 2 * times.len() > table.shape.sample.len());
+    let stated = stated_rate(&table);
+    let rate_hz = match (table.options.rate_hz, measured) {
+        (None, Some((rate_hz, _))) if !stated.is_some_and(|stated| agree(stated, rate_hz)) => {
+            rate_hz
+        }
+        _ => stated.ok_or(Fault::NoRate)?,
+    };
+    if rate_hz < *RATES_HZ.start() && stated.is_none() {
+        return Err(Fault::NoSignal(listed(&table.shape.names)));
+    } else if !RATES_HZ.contains(&rate_hz) {
+        return Err(Fault::BadRate(rate_hz));
+    }
+    match measured {
+        Some((own_hz, _)) if agree(own_hz, rate_hz) => {}
+        Some((own_hz, _)) => {
+            notes.remark(format!("read at {rate_hz} Hz as told, but its times say {own_hz:.1} Hz"));
+            clock = None;
+        }
+        None => clock = None,
+    }
+    if table.has(|role| matches!(role, Role::Single(_))) {
+        notes.remark("read the waveform only; choose other columns with --column");
+    }
+    let groups = groups(&table, rate_hz);
+    let in_bed = groups.iter().any(|group| group.kind == WaveKind::Bed);
+    let format = table.app().unwrap_or("waveform");
+    let source = Waves {
+        table,
+        rows,
+        groups,
+        rate_hz,
+        dated,
+        clock,
+        coarseness_s: measured.map_or(0.0, |(_, coarseness_s)| coarseness_s),
+        start: times.first().copied().unwrap_or(0.0),
+        frames: 0,
+        after_break: true,
+        given: None,
+        ready: VecDeque::new(),
+        notes,
+    };
+    let placement = if in_bed { Placement::Bed } else { Placement::WornInBed };
+    Ok(Contents { format, dated, placement, source: Box::new(source) })
+}
+
+fn agree(one_hz: f64, other_hz: f64) -> bool {
+    const TOLERANCE: f64 = 0.1;
+    (one_hz / other_hz - 1.0).abs() < TOLERANCE
+}
+
+/// The rate that `times` show, gaps aside, and the step of the stamps if rows share them.
+fn measure(times: &[f64]) -> Option<(f64, f64)> {
+    const GAP_OVER_STEP: f64 = 3.0;
+    const GAP_S: f64 = 0.25;
+    let runs: Vec<&[f64]> = times.chunk_by(|a, b| a == b).collect();
+    // The recording may have begun part of the way through its first stamp.
+    let runs = &runs[usize::from(runs.len() > 2)..];
+    let steps = || runs.windows(2).map(|pair| (pair[0].len() as f64, pair[1][0] - pair[0][0]));
+    let step_s = median(steps().map(|(_, step_s)| step_s)).filter(|step_s| *step_s > 0.0)?;
+    let unbroken = steps().filter(|step| step.1.abs() < (GAP_OVER_STEP * step_s).max(GAP_S));
+    let (rows, seconds) = unbroken.fold((0.0, 0.0), |sum, step| (sum.0 + step.0, sum.1 + step.1));
+    let rate_hz = rows / seconds;
+    let is_round = (rate_hz / rate_hz.round() - 1.0).abs() < 1e-3;
+    let shared = 2 * runs.len() < times.len();
+    Some((if is_round { rate_hz.round() } else { rate_hz }, if shared { step_s } else { 0.0 }))
+}
+
+fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
+    let mut groups = Vec::new();
+    for kind in [WaveKind::Bed, WaveKind::Breathing, WaveKind::Acceleration] {
+        let columns: Vec<usize> = table.with(Role::Wave(kind)).collect();
+        if columns.is_empty() {
+            continue;
+        }
+        let scale = if kind == WaveKind::Acceleration { to_g(table, &columns) } else { 1.0 };
+        let too_slow = kind == WaveKind::Bed && rate_hz < SLOWEST_BED_HZ;
+        let kind = if too_slow { WaveKind::Breathing } else { kind };
+        groups.push(Group { kind, columns, scale, samples: Vec::new() });
+    }
+    groups
+}
+
+/// Gravity shows the unit of an accelerometer: g, m/s² or mg.
+fn to_g(table: &Table, columns: &[usize]) -> f64 {
+    const GRAVITY: f64 = 9.806_65;
+    let size = |row| {
+        let axes = columns.iter().filter_map(|&column| table.shape.number(row, column));
+        axes.map(|axis| axis * axis).sum::<f64>().sqrt()
+    };
+    match median(table.shape.sample.iter().map(size)).unwrap_or(1.0) {
+        ..3.0 => 1.0,
+        ..100.0 => 1.0 / GRAVITY,
+        _ => 1e-3,
+    }
+}
+
+impl Waves {
+    fn next_time(&self) -> f64 {
+        self.start + self.frames as f64 / self.rate_hz
+    }
+
+    /// Follows the stamp of the current row.
+    fn follow(&mut self, time: f64) -> Result<(), Fault> {
+        const JITTER_S: f64 = 0.25;
+        let expected = self.next_time();
+        let time = expected.max(time).min(time + self.coarseness_s);
+        if (time - expected).abs() > JITTER_S.max(0.75 / self.rate_hz) {
+            if self.after_break && self.frames == 1 {
+                self.notes.wild_stamps += 1;
+                self.clear();
+            }
+            self.flush()?;
+            self.after_break = true;
+        }
+        if self.frames == 0 {
+            self.start = time;
+        }
+        Ok(())
+    }
+
+    /// Adds the samples of the current row, and says whether it had them all.
+    #[inline]
+    fn take_frame(&mut self) -> bool {
+        let mut whole = true;
+        for group in &mut self.groups {
+            for &column in &group.columns {
+                let number = self.table.shape.number(&self.rows.row, column);
+                let sample = number.map_or(f32::NAN, |number| (number * group.scale) as f32);
+                whole &= sample.is_finite();
+                group.samples.push(sample);
+            }
+        }
+        if whole {
+            self.frames += 1;
+        } else {
+            for group in &mut self.groups {
+                group.samples.truncate(self.frames * group.columns.len());
+            }
+        }
+        whole
+    }
+
+    /// A row with a sample missing still takes its time, which a stray line of text does not.
+    fn pass_over(&mut self) -> Result<(), Fault> {
+        let row = &self.rows.row;
+        let is_number = |column| self.table.shape.number(row, column).is_some();
+        let marked = row.iter().any(|cell| !cell.trim_ascii().is_empty() && is_blank(cell));
+        let takes_time = marked || (0..row.len()).any(is_number);
+        self.rows.skip(&self.table.shape, &mut self.notes);
+        if takes_time {
+            self.flush()?;
+            self.start += 1.0 / self.rate_hz;
+        }
+        Ok(())
+    }
+
+    fn clear(&mut self) {
+        self.frames = 0;
+        self.groups.iter_mut().for_each(|group| group.samples.clear());
+    }
+
+    fn flush(&mut self) -> Result<(), Fault> {
+        if self.frames == 0 {
+            return Ok(());
+        }
+        let end = self.next_time();
+        let (first, latest) = self.given.unwrap_or((self.start, self.start));
+        if self.start < latest || !is_possible(self.start, self.dated) {
+            self.notes.wild_stamps += self.frames;
+        } else {
+            check_span(self.start - first)?;
+            self.given = Some((first, self.start));
+            for group in &self.groups {
+                let wave = Wave {
+                    kind: group.kind,
+                    rate_hz: self.rate_hz as f32,
+                    channels: group.columns.len(),
+                    samples: group.samples.clone(),
+                };
+                let stamp = stamp(self.start, self.dated);
+                self.ready.push_back(Reading { stamp, value: Value::Wave(wave) });
+            }
+        }
+        self.clear();
+        self.start = end;
+        self.after_break = false;
+        Ok(())
+    }
+}
+
+impl Source for Waves {
+    fn read(&mut self) -> Result<Option<Reading>, Fault> {
+        let chunk_frames = (self.rate_hz.round() as usize).max(2);
+        while self.ready.is_empty() {
+            if !self.rows.advance()? {
+                if self.after_break && self.frames == 1 && self.given.is_some() {
+                    self.notes.wild_stamps += 1;
+                    self.clear();
+                }
+                self.flush()?;
+                break;
+            }
+            let (shape, row) = (&self.table.shape, &self.rows.row);
+            if let Some(time) = self.clock.as_mut().and_then(|clock| clock.read(shape, row)) {
+                self.follow(time)?;
+            }
+            if !self.take_frame() {
+                self.pass_over()?;
+            } else if self.frames >= chunk_frames {
+                self.flush()?;
+            }
+        }
+        if self.given.is_none() {
+            let cause = "no row has a sample in every column and a possible time; check --column";
+            return Err(Fault::NoNight(cause.to_owned()));
+        }
+        Ok(self.ready.pop_front())
+    }
+
+    fn notes(&self) -> &Notes {
+        &self.notes
+    }
+}
