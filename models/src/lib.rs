@@ -1,1 +1,22 @@
 //! Features to stage probabilities.
+//!
+//! This crate is a part of the `hypnod` program and is not published on its own.
+
+mod auto;
+mod class;
+mod error;
+mod folder;
+mod graph;
+mod manifest;
+mod model;
+mod papers;
+pub mod runtime;
+mod sets;
+
+pub use auto::Live;
+pub use class::{Class, Scored};
+pub use error::ModelError;
+pub use hypnod_dsp::features::{Baseline, Table};
+pub use manifest::{Manifest, Score, TrainingSet};
+pub use model::{Model, catalog};
+pub use sets::{features, needs_waves};

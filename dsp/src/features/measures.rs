@@ -1,0 +1,118 @@
+//! The measures of an epoch, from that epoch and the minutes before it.
+
+use super::{breathing, rate, variability};
+use crate::{EPOCH_S, EpochSignals};
+
+/// Sizes are logarithms, so that a device's gain and a sleeper's build only shift them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Measure {
+    /// 1 if there is anything to stage the epoch by.
+    Covered,
+    /// Hours since the first epoch with data.
+    Hours,
+    /// 1 for an irregular or paced rhythm.
+    Doubt,
+    /// How far apart the heart rate's samples are; 0 when they are dense.
+    Sparseness,
+    Rate,
+    RatePeak,
+    /// The steepest climb of the rate, which marks an arousal.
+    RateRise,
+    /// The rate's swings over about 15 s, 45 s and 2 minutes.
+    RateFast,
+    RateMid,
+    RateSlow,
+    /// The size of the steps between neighbouring beats.
+    BeatStep,
+    /// Those steps against the intervals' whole spread.
+    BeatRoughness,
+    /// The intervals' power at the pace of blood pressure waves, and at that of breathing.
+    BeatLow,
+    BeatHigh,
+    BeatBalance,
+    /// Breathing as it shows in the beats.
+    SinusRate,
+    SinusDisorder,
+    SinusChange,
+    /// Breathing as a sensor measured it.
+    BreathRate,
+    BreathDisorder,
+    BreathChange,
+    Movement,
+}
+
+const MEASURES: usize = Measure::Movement as usize + 1;
+
+/// Past this the models have seen no night, and more hours must not push them further.
+const LONGEST_HOURS: f32 = 7.0;
+
+/// An epoch's measures; NaN where one could not be taken.
+pub(super) struct Measures([f32; MEASURES]);
+
+impl Measures {
+    pub fn set(&mut self, measure: Measure, value: impl Into<Option<f32>>) {
+        self.0[measure as usize] = value.into().filter(|v| v.is_finite()).unwrap_or(f32::NAN);
+    }
+
+    fn has(&self, measure: Measure) -> bool {
+        !self.0[measure as usize].is_nan()
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Measurer {
+    rate: rate::Tracker,
+    variability: variability::Tracker,
+    breathing: breathing::Tracker,
+    /// Epochs since the first with data.
+    elapsed: u32,
+}
+
+impl Measurer {
+    pub fn measure(&mut self, epoch: &EpochSignals) -> Measures {
+        let mut measures = Measures([f32::NAN; MEASURES]);
+        let rhythm = self.variability.measure(epoch, &mut measures);
+        let has_heart = self.rate.measure(epoch, rhythm, &mut measures);
+        self.breathing.measure(epoch, &mut measures);
+        measures.set(Measure::Movement, epoch.movement_level());
+        let covered =
+            has_heart || measures.has(Measure::BreathRate) || measures.has(Measure::Movement);
+        measures.set(Measure::Covered, f32::from(covered));
+        measures.set(Measure::Doubt, f32::from(rhythm != variability::Rhythm::Natural));
+        let hours = self.elapsed as f32 * EPOCH_S as f32 / 3600.0;
+        measures.set(Measure::Hours, hours.min(LONGEST_HOURS));
+        self.elapsed = self.elapsed.saturating_add(u32::from(covered || self.elapsed > 0));
+        measures
+    }
+}
+
+/// Each measure along the night.
+#[derive(Default)]
+pub(super) struct Series([Vec<f32>; MEASURES]);
+
+impl Series {
+    pub fn of_night(night: &[EpochSignals]) -> Self {
+        let (mut series, mut measurer) = (Self::default(), Measurer::default());
+        for epoch in night {
+            series.push(&measurer.measure(epoch));
+        }
+        series
+    }
+
+    pub fn of(&self, measure: Measure) -> &[f32] {
+        &self.0[measure as usize]
+    }
+
+    pub fn push(&mut self, measures: &Measures) {
+        for (series, &value) in self.0.iter_mut().zip(&measures.0) {
+            series.push(value);
+        }
+    }
+
+    /// Keeps at least the last `epochs`, and at most twice as many.
+    pub fn forget_all_but(&mut self, epochs: usize) {
+        for series in self.0.iter_mut().filter(|series| series.len() >= 2 * epochs) {
+            series.drain(..epochs);
+        }
+    }
+}

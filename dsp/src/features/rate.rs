@@ -1,0 +1,148 @@
+//! The heart rate's level and swings, taken from a 5 s grid.
+//!
+//! Beats are smoothed to what a watch would have reported, so that what was learnt from watches
+//! holds for them too.
+
+use std::collections::VecDeque;
+
+use super::measures::{Measure, Measures};
+use super::variability::Rhythm;
+use crate::rhythm::keep_last;
+use crate::stats::{mean, median};
+use crate::{EPOCH_S, EpochSignals};
+
+const EPOCH: f32 = EPOCH_S as f32;
+const GRID_S: f32 = 5.0;
+const GRID_POINTS: usize = 6;
+/// The width of the smoothing window, and the points that it needs.
+const SMOOTHING_S: f32 = 12.0;
+const SMOOTHING_POINTS: usize = 4;
+/// With fewer beats than this in an epoch, a reported rate is the better source.
+const ENOUGH_BEATS: usize = 12;
+/// Samples up to this far apart show all the swings that are measured; past the second, none.
+const DENSE_S: f32 = 8.0;
+const SPARSE_S: f32 = 20.0;
+/// A sparse sample stands for this many of its usual spacings; a longer silence is a gap.
+const HOLD_SPACINGS: f32 = 2.0;
+const LONGEST_SPACING_S: f32 = 660.0;
+const SPACING_MEMORY: usize = 5;
+/// What rounding to whole beats a minute hides anyway.
+const SWING_FLOOR: f32 = 0.004;
+const RISE_FLOOR: f32 = 0.02;
+/// The weights of a new point in three ever slower running means, whose differences are bands.
+const FOLLOW: [f32; 3] = [0.6, 0.25, 0.08];
+/// A rise is taken over this many grid steps.
+const RISE_STEPS: usize = 3;
+
+/// The log of a rate, at seconds from the start of the current epoch.
+#[derive(Clone, Copy)]
+struct Point {
+    t: f32,
+    level: f32,
+}
+
+#[derive(Default)]
+pub(super) struct Tracker {
+    points: Vec<Point>,
+    spacings: VecDeque<f32>,
+    grid: VecDeque<f32>,
+    running: Option<[f32; 3]>,
+}
+
+impl Tracker {
+    /// Says whether the heart was heard in this epoch, or recently enough for a sparse source.
+    pub fn measure(&mut self, epoch: &EpochSignals, rhythm: Rhythm, out: &mut Measures) -> bool {
+        let fresh = self.take_points(epoch);
+        let spacing = median(self.spacings.iter().copied()).unwrap_or(GRID_S);
+        let sparse = spacing > SPARSE_S;
+        let last = self.points.last().copied();
+        let held = sparse && last.is_some_and(|last| -last.t < HOLD_SPACINGS * spacing);
+        if fresh == 0 && !held {
+            self.break_off();
+            return false;
+        }
+        if rhythm == Rhythm::Paced {
+            self.break_off();
+            return true;
+        }
+        out.set(Measure::Sparseness, (spacing / DENSE_S).ln().max(0.0));
+        if sparse || rhythm == Rhythm::Irregular {
+            let fresh = &self.points[self.points.len() - fresh..];
+            let level = mean(fresh.iter().map(|point| point.level));
+            out.set(Measure::Rate, level.or(last.map(|last| last.level)));
+            self.break_off();
+        } else {
+            self.measure_swings(out);
+        }
+        true
+    }
+
+    fn break_off(&mut self) {
+        self.grid.clear();
+        self.running = None;
+    }
+
+    /// Moves on to the next epoch, and says how many points it brought.
+    fn take_points(&mut self, epoch: &EpochSignals) -> usize {
+        self.points.iter_mut().for_each(|point| point.t -= EPOCH);
+        let stale = self.points.partition_point(|point| point.t < -SMOOTHING_S);
+        self.points.drain(..stale.min(self.points.len().saturating_sub(1)));
+        let rates: Vec<(f32, f32)> =
+            if epoch.beats.len() >= ENOUGH_BEATS || epoch.heart_rate.is_empty() {
+                epoch.beats.iter().map(|beat| (beat.t, 60_000.0 / beat.interval_ms)).collect()
+            } else {
+                epoch.heart_rate.iter().map(|sample| (sample.t, sample.value)).collect()
+            };
+        let before = self.points.len();
+        for (t, bpm) in rates.into_iter().filter(|(t, bpm)| (t + bpm.ln()).is_finite()) {
+            let spacing = self.points.last().map(|last| t - last.t);
+            if let Some(spacing) = spacing.filter(|&spacing| spacing <= LONGEST_SPACING_S) {
+                keep_last(&mut self.spacings, spacing, SPACING_MEMORY);
+            }
+            self.points.push(Point { t, level: bpm.ln() });
+        }
+        self.points.len() - before
+    }
+
+    fn measure_swings(&mut self, out: &mut Measures) {
+        let times = (1..=GRID_POINTS).map(|step| step as f32 * GRID_S);
+        let levels: Vec<f32> = times.filter_map(|t| self.level_at(t)).collect();
+        let (mut powers, mut rise) = ([0.0; 3], 0.0_f32);
+        for &level in &levels {
+            let running = self.running.get_or_insert([level; 3]);
+            let mut faster = level;
+            for ((slower, follow), power) in running.iter_mut().zip(FOLLOW).zip(&mut powers) {
+                *slower += follow * (faster - *slower);
+                *power += (faster - *slower).powi(2) / levels.len() as f32;
+                faster = *slower;
+            }
+            rise = self.grid.iter().fold(rise, |rise, earlier| rise.max(level - earlier));
+            keep_last(&mut self.grid, level, RISE_STEPS);
+        }
+        out.set(Measure::Rate, mean(levels.iter().copied()));
+        if levels.len() < GRID_POINTS / 2 {
+            return;
+        }
+        out.set(Measure::RatePeak, levels.iter().copied().reduce(f32::max));
+        out.set(Measure::RateRise, (rise + RISE_FLOOR).ln());
+        let bands = [Measure::RateFast, Measure::RateMid, Measure::RateSlow];
+        for (band, power) in bands.into_iter().zip(powers) {
+            out.set(band, (power.sqrt() + SWING_FLOOR).ln());
+        }
+    }
+
+    /// The smoothed level where points are dense, else the latest one if it is near.
+    fn level_at(&self, t: f32) -> Option<f32> {
+        let past = &self.points[..self.points.partition_point(|point| point.t <= t)];
+        let window = &past[past.partition_point(|point| point.t <= t - SMOOTHING_S)..];
+        if window.len() < SMOOTHING_POINTS {
+            return past.last().filter(|last| t - last.t <= SPARSE_S).map(|last| last.level);
+        }
+        let weight = |point: &Point| {
+            let age = (t - point.t) / SMOOTHING_S;
+            age * (1.0 - age) + f32::EPSILON
+        };
+        let total: f32 = window.iter().map(weight).sum();
+        Some(window.iter().map(|point| weight(point) * point.level).sum::<f32>() / total)
+    }
+}

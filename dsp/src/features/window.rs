@@ -1,0 +1,134 @@
+//! Statistics of a measure over neighbouring epochs.
+
+use super::Form;
+use crate::stats;
+
+/// Below this, a spread is rounding.
+const SPREAD_FLOOR: f32 = 0.003;
+/// The quantile that stands for the calm level of a long window.
+const CALM: f32 = 0.2;
+/// A lull longer than this many epochs says no more.
+pub(super) const LONGEST_LULL: usize = 120;
+
+/// Widths are in epochs. A window ends at the epoch when live and is centred on it when final,
+/// unless its name says otherwise.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Statistic {
+    Mean(usize),
+    Max(usize),
+    /// The log of the standard deviation.
+    Spread(usize),
+    /// The log of the median step between neighbours, which one arousal does not sway.
+    Wander(usize),
+    /// The mean of a short window over the calm level of a long one. This takes out the drift
+    /// of the night.
+    Excess(usize, usize),
+    /// The epoch over the mean of those before it, or of those after it.
+    OverPast(usize),
+    OverFuture(usize),
+    MeanBefore(usize),
+    MeanAfter(usize),
+    MaxBefore(usize),
+    MaxAfter(usize),
+    /// The log of the epochs since the measure passed this many hundredths, or until it does.
+    Since(u8),
+    Until(u8),
+}
+
+fn present(values: &[f32]) -> impl Iterator<Item = f32> {
+    values.iter().copied().filter(|value| !value.is_nan())
+}
+
+fn mean(values: &[f32]) -> Option<f32> {
+    stats::mean(present(values))
+}
+
+fn max(values: &[f32]) -> Option<f32> {
+    present(values).reduce(f32::max)
+}
+
+fn lull<'a>(mut values: impl Iterator<Item = &'a f32>, hundredths: u8) -> f32 {
+    let mut epochs = 0.0_f32;
+    while values.next().is_some_and(|&value| value.is_nan() || value * 100.0 <= hundredths.into()) {
+        epochs += 1.0;
+    }
+    epochs.ln_1p()
+}
+
+impl Statistic {
+    /// Whether the live form has it. The others look ahead, or repeat what live windows are.
+    pub fn is_live(self) -> bool {
+        use Statistic::*;
+        matches!(
+            self,
+            Mean(_) | Max(_) | Spread(_) | Wander(_) | Excess(..) | OverPast(_) | Since(_)
+        )
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Mean(width) => format!("mean{width}"),
+            Self::Max(width) => format!("max{width}"),
+            Self::Spread(width) => format!("spread{width}"),
+            Self::Wander(width) => format!("wander{width}"),
+            Self::Excess(short, long) => format!("excess{short}in{long}"),
+            Self::OverPast(width) => format!("overpast{width}"),
+            Self::OverFuture(width) => format!("overfuture{width}"),
+            Self::MeanBefore(width) => format!("meanbefore{width}"),
+            Self::MeanAfter(width) => format!("meanafter{width}"),
+            Self::MaxBefore(width) => format!("maxbefore{width}"),
+            Self::MaxAfter(width) => format!("maxafter{width}"),
+            Self::Since(hundredths) => format!("since{hundredths}"),
+            Self::Until(hundredths) => format!("until{hundredths}"),
+        }
+    }
+
+    pub fn along(self, series: &[f32], form: Form) -> Vec<f32> {
+        (0..series.len()).map(|epoch| self.at(series, epoch, form)).collect()
+    }
+
+    /// NaN wherever the epoch itself lacks the measure, so that a lost sensor is lost at once.
+    pub fn at(self, series: &[f32], epoch: usize, form: Form) -> f32 {
+        let own = series[epoch];
+        if own.is_nan() {
+            return own;
+        }
+        let span = |back: usize, ahead: usize| {
+            &series[epoch.saturating_sub(back)..series.len().min(epoch + ahead + 1)]
+        };
+        let around = |width: usize| match form {
+            Form::Live => span(width - 1, 0),
+            Form::Final => span(width / 2, width / 2),
+        };
+        let value = match self {
+            Self::Mean(width) => mean(around(width)),
+            Self::Max(width) => max(around(width)),
+            Self::Spread(width) => spread(around(width)),
+            Self::Wander(width) => wander(around(width)),
+            Self::Excess(short, long) => {
+                let calm = stats::quantile(present(around(long)), CALM);
+                mean(around(short)).zip(calm).map(|(level, calm)| level - calm)
+            }
+            Self::OverPast(width) => mean(span(width, 0)).map(|past| own - past),
+            Self::OverFuture(width) => mean(span(0, width)).map(|future| own - future),
+            Self::MeanBefore(width) => mean(span(width, 0)),
+            Self::MeanAfter(width) => mean(span(0, width)),
+            Self::MaxBefore(width) => max(span(width, 0)),
+            Self::MaxAfter(width) => max(span(0, width)),
+            Self::Since(level) => Some(lull(span(LONGEST_LULL, 0).iter().rev(), level)),
+            Self::Until(level) => Some(lull(span(0, LONGEST_LULL).iter(), level)),
+        };
+        value.unwrap_or(f32::NAN)
+    }
+}
+
+fn spread(values: &[f32]) -> Option<f32> {
+    let centre = mean(values).filter(|_| present(values).nth(1).is_some())?;
+    let variance = stats::mean(present(values).map(|value| (value - centre).powi(2)))?;
+    Some((variance.sqrt() + SPREAD_FLOOR).ln())
+}
+
+fn wander(values: &[f32]) -> Option<f32> {
+    let steps = values.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    Some((stats::median(steps.filter(|step| !step.is_nan()))? + SPREAD_FLOOR).ln())
+}
