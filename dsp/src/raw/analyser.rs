@@ -29,14 +29,12 @@ struct Channel {
     resampled: Vec<f32>,
 }
 
-#[derive(Debug)]
 enum Stage {
     Body(Box<Body>),
     Wrist(Box<Wrist>),
 }
 
 /// Turns one sensor's waveform into [`Finding`]s, live and in bounded memory.
-#[derive(Debug)]
 pub struct Analyser {
     signal: Signal,
     rate_hz: f64,
@@ -51,6 +49,12 @@ pub struct Analyser {
     worked_seconds: u64,
     /// Time lost since the last good frame, in frames.
     missing: f64,
+}
+
+impl std::fmt::Debug for Analyser {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "Analyser({:?} at {} Hz)", self.signal, self.rate_hz)
+    }
 }
 
 impl Analyser {

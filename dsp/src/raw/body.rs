@@ -1,59 +1,283 @@
-//! Breaths and movement from whole seconds at the working rate.
+//! Runs the detectors on whole seconds, holds their findings back until later seconds have
+//! confirmed them, and gives out those that belong to a sleeper.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::breaths::Breaths;
-use super::faults::extremes;
-use super::filter::BandPass;
-use super::movement::{self, Quiet};
-use super::{Finding, Method, SECOND};
+use super::beats::{Heard, Tracker, Wavelet};
+use super::channel::Channel;
+use super::presence::Presence;
+use super::recent::Recent;
+use super::{Finding, Method, SECOND, movement};
+use crate::stats::{mean, median};
 
-#[derive(Debug)]
+/// How long findings wait: for presence and the beat's shape, or only for a breath to end.
+const BED_DELAY_S: f64 = 10.0;
+const BREATHING_DELAY_S: f64 = 6.0;
+/// Where the band above breathing starts. A slow belt or radar has nothing higher up.
+const BED_CORNER_HZ: f64 = 1.5;
+const BREATHING_CORNER_HZ: f64 = 0.7;
+/// Movement from this level on spoils a breath, and could be someone getting up.
+const UPHEAVAL: f32 = 0.6;
+/// Still seconds over which the quality is taken, and after which few beats are a fault.
+const QUALITY_S: usize = 30;
+const WEAK_S: usize = 120;
+const WEAK_QUALITY: f32 = 0.1;
+/// A rhythm within this share of one heard in the empty bed is that machine's.
+const SAME_PERIOD: f32 = 0.015;
+
 pub(super) struct Body {
-    breaths: Breaths,
-    band: BandPass<2, 1>,
-    quiet: Quiet,
-    now_s: f64,
+    channels: Vec<Channel>,
+    /// The channel that breaths are taken from.
+    breathing: usize,
+    presence: Option<Presence>,
+    tracker: Option<Tracker>,
+    wavelet: Option<Wavelet>,
+    delay_s: f64,
+    /// The start of the oldest second that is still held back, and how many are.
+    held_from_s: f64,
+    held: usize,
+    is_running: bool,
+    breaths: VecDeque<Finding>,
+    /// Changes of presence that the held seconds have not reached, and the verdict before them.
+    edges: VecDeque<(f64, bool)>,
+    is_occupied: bool,
+    has_had_sleeper: bool,
+    gaps: VecDeque<Range<f64>>,
+    /// The rhythm being followed is a heart's, and the period of a machine heard in the empty bed.
+    is_heart: bool,
+    machine_s: Option<f32>,
+    last_beat: Option<(f64, f32)>,
+    last_breath_s: f64,
+    upheaval_s: f64,
+    /// For each still second with a sleeper, how well it was heard.
+    heard: Recent<f32>,
 }
 
 impl Body {
-    pub fn on_bed(channels: usize, _: Option<Method>) -> Self {
-        Self::breathing(channels)
-    }
-
-    pub fn breathing(_: usize) -> Self {
+    /// `method` is `None` where the rate is too slow for beats.
+    pub fn on_bed(channels: usize, method: Option<Method>) -> Self {
         Self {
-            breaths: Breaths::new(),
-            band: BandPass::new(1.5, 18.0),
-            quiet: Quiet::new(),
-            now_s: 0.0,
+            channels: (0..channels).map(|_| Channel::new(BED_CORNER_HZ)).collect(),
+            presence: Some(Presence::new(channels)),
+            tracker: method.map(|_| Tracker::new(channels)),
+            wavelet: (method == Some(Method::Cwt)).then(|| Wavelet::new(channels)),
+            delay_s: BED_DELAY_S,
+            is_occupied: false,
+            ..Self::breathing(0)
         }
     }
 
-    pub fn second(&mut self, t: f64, channels: &[[f32; SECOND]], out: &mut Vec<Finding>) {
-        let settled_s = self.settled_s();
-        out.extend(self.breaths.second(t, &channels[0]).filter(|breath| breath.t() >= settled_s));
-        let (low, high) = extremes(&self.band.run(&channels[0]));
-        let ratio = self.quiet.ratio(high.max(-low), false);
-        out.extend(ratio.map(|ratio| Finding::Movement { t, level: movement::level(ratio) }));
-        self.now_s = t + 1.0;
+    pub fn breathing(channels: usize) -> Self {
+        Self {
+            channels: (0..channels).map(|_| Channel::new(BREATHING_CORNER_HZ)).collect(),
+            breathing: 0,
+            presence: None,
+            tracker: None,
+            wavelet: None,
+            delay_s: BREATHING_DELAY_S,
+            held_from_s: 0.0,
+            held: 0,
+            is_running: false,
+            breaths: VecDeque::new(),
+            edges: VecDeque::new(),
+            is_occupied: true,
+            has_had_sleeper: false,
+            gaps: VecDeque::new(),
+            is_heart: false,
+            machine_s: None,
+            last_beat: None,
+            last_breath_s: f64::NEG_INFINITY,
+            upheaval_s: f64::NEG_INFINITY,
+            heard: Recent::new(WEAK_S),
+        }
     }
 
-    pub fn end_stretch(&mut self, _: &mut Vec<Finding>) {
-        self.breaths.restart();
+    /// Takes every channel's second from `t`.
+    pub fn second(&mut self, t: f64, samples: &[[f32; SECOND]], out: &mut Vec<Finding>) {
+        if !std::mem::replace(&mut self.is_running, true) {
+            self.held_from_s = t;
+            self.presence.iter_mut().for_each(|presence| presence.restart(t));
+        }
+        self.held += 1;
+        let mut bands = Vec::with_capacity(samples.len());
+        for (index, (channel, samples)) in self.channels.iter_mut().zip(samples).enumerate() {
+            let (band, breath) = channel.second(t, samples);
+            bands.push(band);
+            self.breaths.extend(breath.filter(|_| index == self.breathing));
+        }
+        self.choose_breathing_channel();
+        if let Some(wavelet) = &mut self.wavelet {
+            wavelet.second(t, &bands);
+        }
+        let pulse = self.listen(t, samples);
+        self.judge_presence(t, pulse, out);
+        if self.held as f64 > self.delay_s {
+            self.release(out);
+        }
     }
 
-    pub fn distrust(&mut self, _: Range<f64>) {}
+    /// Gives out all that is held, before a gap or at the end.
+    pub fn end_stretch(&mut self, out: &mut Vec<Finding>) {
+        let t = self.held_from_s + self.held as f64;
+        self.wavelet.iter_mut().for_each(Wavelet::end_stretch);
+        self.tracker.iter_mut().for_each(Tracker::end_stretch);
+        self.hear(t);
+        while self.held > 0 {
+            self.release(out);
+        }
+        self.channels.iter_mut().for_each(Channel::restart);
+        self.breaths.clear();
+        self.is_running = false;
+    }
+
+    /// No interval is to be measured across this span, whose samples were made up.
+    pub fn distrust(&mut self, span: Range<f64>) {
+        self.gaps.push_back(span);
+    }
 
     pub fn settled_s(&self) -> f64 {
-        self.now_s - 9.0
+        self.held_from_s
     }
 
-    pub fn is_too_weak(&self, coarse: bool) -> bool {
-        coarse
+    /// `is_coarse` says that the signal spans only a few converter steps, as an empty bed's may.
+    pub fn is_too_weak(&self, is_coarse: bool) -> bool {
+        let is_unheard = mean(self.heard.iter().copied()).is_some_and(|heard| heard < WEAK_QUALITY);
+        (is_coarse && !self.has_had_sleeper) || (self.heard.len() >= WEAK_S / 2 && is_unheard)
     }
 
     pub fn quality(&self) -> Option<f32> {
-        None
+        mean(self.heard.newest(QUALITY_S).iter().copied())
+    }
+
+    fn choose_breathing_channel(&mut self) {
+        let merit = |index: usize| self.channels[index].breathing_merit();
+        let best = (0..self.channels.len()).max_by(|&a, &b| merit(a).total_cmp(&merit(b)));
+        let is_better = |&best: &usize| merit(best) > 1.3 * merit(self.breathing);
+        self.breathing = best.filter(is_better).unwrap_or(self.breathing);
+    }
+
+    fn listen(&mut self, t: f64, samples: &[[f32; SECOND]]) -> Option<Heard> {
+        let calm_s = self.channels.iter().map(Channel::calm_s).max().unwrap_or(0);
+        // The wavelet's peaks cannot tell a sleeper from noise, so presence needs the tracker
+        // whenever the breathing does not speak for itself.
+        let is_needed = self.wavelet.is_none()
+            || !self.is_occupied
+            || !self.is_heart
+            || !self.channels[self.breathing].is_breathing_now();
+        let tracker = self.tracker.as_mut()?;
+        if !is_needed {
+            tracker.rest();
+            return None;
+        }
+        tracker.second(t, samples, calm_s, self.is_occupied);
+        self.hear(t + 1.0)
+    }
+
+    /// A steady rhythm is taken for a paced heart only beside breathing, and never for a sleeper.
+    fn hear(&mut self, now_s: f64) -> Option<Heard> {
+        let heard = self.tracker.as_mut()?.train.listen(now_s)?;
+        let is_empty = self.presence.as_ref().and_then(Presence::verdict) == Some(false);
+        if is_empty && !heard.is_lively && heard.span_s > 2.0 * BED_DELAY_S {
+            self.machine_s = Some(heard.period_s);
+        }
+        let is_machine = self
+            .machine_s
+            .is_some_and(|period_s| (heard.period_s / period_s - 1.0).abs() < SAME_PERIOD);
+        let breathes = self.channels[self.breathing].has_breathed();
+        self.is_heart = heard.is_lively || (breathes && !is_machine);
+        (heard.is_lively && !(is_empty && is_machine)).then_some(heard)
+    }
+
+    fn judge_presence(&mut self, t: f64, pulse: Option<Heard>, out: &mut Vec<Finding>) {
+        let Some(presence) = &mut self.presence else { return };
+        let levels: Vec<_> = self.channels.iter().map(Channel::levels).collect();
+        let strength = mean(levels.iter().map(|levels| levels.heart)).unwrap_or(0.0);
+        out.push(Finding::Pulse { t, strength });
+        let Some((edge_s, present)) = presence.second(t, &levels, pulse) else { return };
+        out.push(Finding::Presence { t: edge_s, present });
+        self.edges.push_back((edge_s, present));
+        self.has_had_sleeper |= present;
+        if !present {
+            self.channels.iter_mut().for_each(|channel| channel.forget_breathing(t - edge_s));
+        }
+    }
+
+    /// Gives out the oldest held second.
+    fn release(&mut self, out: &mut Vec<Finding>) {
+        let span = self.held_from_s..self.held_from_s + 1.0;
+        while let Some((_, present)) = self.edges.pop_front_if(|edge| edge.0 < span.end) {
+            self.is_occupied = present;
+            self.heard.clear();
+            if present {
+                self.channels.iter_mut().for_each(|channel| channel.forget_quiet(self.held));
+            }
+        }
+        let first = out.len();
+        let is_beating = self.release_intervals(&span, out);
+        let ratios =
+            self.channels.iter_mut().filter_map(|channel| channel.ratio(self.held, is_beating));
+        let level = median(ratios).filter(|_| !is_beating).map_or(0.0, movement::level);
+        out.insert(first, Finding::Movement { t: span.start, level });
+        if level >= UPHEAVAL {
+            self.upheaval_s = span.end;
+            self.presence.iter_mut().for_each(|presence| presence.upheaval(span.end));
+        }
+        self.release_breaths(&span, out);
+        if self.is_occupied && level == 0.0 {
+            self.heard.push(self.how_well_heard(span.end));
+        }
+        self.held -= 1;
+        self.held_from_s = span.end;
+    }
+
+    /// Says whether sure intervals cover the whole span.
+    fn release_intervals(&mut self, span: &Range<f64>, out: &mut Vec<Finding>) -> bool {
+        const LONGEST_S: f64 = 2.0;
+        self.gaps.retain(|gap| gap.end > span.start - LONGEST_S);
+        let tracked = self.tracker.as_ref().map(|tracker| &tracker.train);
+        let train = self.wavelet.as_ref().map(Wavelet::train).or(tracked);
+        let Some(train) = train.filter(|_| self.is_occupied && self.is_heart) else { return false };
+        let mut covered_s = span.start;
+        for interval in train.intervals(span.start, span.end + LONGEST_S) {
+            let Finding::Interval { t, ms, quality } = interval else { continue };
+            let length_s = f64::from(ms) / 1000.0;
+            if t - length_s <= covered_s + 0.01 {
+                covered_s = t;
+            }
+            if t > span.end {
+                break;
+            }
+            let is_whole =
+                !self.gaps.iter().any(|gap| gap.start < t + 0.2 && gap.end > t - length_s - 0.2);
+            // A new shape may stamp the same beat a little later.
+            let is_new = self.last_beat.is_none_or(|(last_s, _)| t - last_s > 0.6 * length_s);
+            if is_whole && is_new {
+                self.last_beat = Some((t, quality));
+                out.push(interval);
+            }
+        }
+        covered_s >= span.end
+    }
+
+    fn release_breaths(&mut self, span: &Range<f64>, out: &mut Vec<Finding>) {
+        while let Some(breath) = self.breaths.pop_front_if(|breath| breath.t() < span.end) {
+            let Finding::Breath { t, period_s, depth } = breath else { continue };
+            let is_real = self.is_occupied && self.channels[self.breathing].could_be_breath(depth);
+            let is_clean = t - f64::from(period_s) >= self.upheaval_s;
+            let is_new = t >= span.start && t - self.last_breath_s > 0.6 * f64::from(period_s);
+            if is_real && is_clean && is_new {
+                self.last_breath_s = t;
+                out.push(breath);
+            }
+        }
+    }
+
+    /// The last interval's quality, or without beats whether breaths are coming.
+    fn how_well_heard(&self, t: f64) -> f32 {
+        match self.tracker {
+            Some(_) => self.last_beat.filter(|beat| t - beat.0 < 2.0).map_or(0.0, |beat| beat.1),
+            None => f32::from(t - self.last_breath_s < 10.0),
+        }
     }
 }

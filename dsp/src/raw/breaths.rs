@@ -11,7 +11,10 @@ use super::recent::Recent;
 use super::{Finding, SECOND};
 use crate::stats::median;
 
-const BAND_HZ: (f64, f64) = (0.05, 0.75);
+const TOP_HZ: f64 = 0.75;
+/// The share of the wave that leaks away with each sample, which takes off drift below 0.06 Hz.
+/// Unlike a steeper filter, it does not ring after the step of someone lying down.
+const LEAK: f32 = 0.075;
 /// How late the filter shows a peak.
 const DELAY_S: f64 = 0.45;
 /// Samples a second that are kept of the band.
@@ -28,7 +31,7 @@ const RHYTHM_S: usize = 32;
 const SHORTEST_RHYTHM_S: usize = 14;
 const FFT_LENGTH: usize = 256;
 /// Seconds over which the wave's activity is taken.
-pub(super) const ACTIVITY_S: usize = 7;
+const ACTIVITY_S: usize = 6;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Turn {
@@ -37,7 +40,9 @@ struct Turn {
 }
 
 pub(super) struct Breaths {
-    band: BandPass<1, 2>,
+    band: BandPass<0, 2>,
+    /// The band with its drift, and without.
+    low: Recent<f32>,
     wave: Recent<f32>,
     ranges: Recent<f32>,
     usual_depth: f32,
@@ -51,17 +56,12 @@ pub(super) struct Breaths {
     taper: Vec<f32>,
 }
 
-impl std::fmt::Debug for Breaths {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Breaths").finish_non_exhaustive()
-    }
-}
-
 impl Breaths {
     pub fn new() -> Self {
         Self {
-            band: BandPass::new(BAND_HZ.0, BAND_HZ.1),
-            wave: Recent::new(RHYTHM_S * RATE),
+            band: BandPass::new(0.0, TOP_HZ),
+            low: Recent::new(RHYTHM_S * RATE),
+            wave: Recent::new(PART_S * RATE),
             ranges: Recent::new(PARTS),
             usual_depth: 0.0,
             seconds: 0,
@@ -76,7 +76,8 @@ impl Breaths {
 
     /// Starts again after a gap, with the depth still known.
     pub fn restart(&mut self) {
-        self.band = BandPass::new(BAND_HZ.0, BAND_HZ.1);
+        self.band = BandPass::new(0.0, TOP_HZ);
+        self.low.clear();
         self.wave.clear();
         (self.seconds, self.turn, self.rising) = (0, Turn::default(), false);
         (self.trough, self.last_peak_s) = (None, None);
@@ -89,7 +90,9 @@ impl Breaths {
         self.seconds += 1;
         let mut breath = None;
         for (index, value) in kept.into_iter().enumerate() {
-            self.wave.push(value);
+            let change = value - self.low.last().unwrap_or(&value);
+            self.low.push(value);
+            self.wave.push((1.0 - LEAK) * self.wave.last().unwrap_or(&0.0) + change);
             breath = self.follow(t + index as f64 / RATE as f64 - DELAY_S).or(breath);
         }
         if self.seconds.is_multiple_of(PART_S) || self.ranges.is_empty() {
@@ -123,29 +126,40 @@ impl Breaths {
         PERIODS_S.contains(&period_s).then_some(Finding::Breath { t: turn.t, period_s, depth })
     }
 
-    /// How fast the wave has lately gone up and down: the range of the middle half of its slopes.
-    /// A step or a steady drift hardly counts, and neither does a hum that leaks into the band.
-    pub fn activity(&self) -> f32 {
-        // Slopes over 0.8 s, which is blind to 1.25 Hz.
-        const STRIDE: usize = 4;
-        let wave = self.wave.newest(ACTIVITY_S * RATE);
-        let mut slopes = [0.0; ACTIVITY_S * RATE];
-        let slopes = &mut slopes[..wave.len().saturating_sub(STRIDE)];
-        if slopes.is_empty() {
-            return 0.0;
-        }
-        for (slope, span) in slopes.iter_mut().zip(wave.windows(STRIDE + 1)) {
-            *slope = span[STRIDE] - span[0];
-        }
-        slopes.sort_unstable_by(f32::total_cmp);
-        slopes[slopes.len() * 3 / 4] - slopes[slopes.len() / 4]
+    pub fn usual_depth(&self) -> f32 {
+        self.usual_depth
     }
 
-    /// The wave lately turned often enough to be more than drift, and seldom enough to be no hum.
+    /// The band's changes over the last `seconds`, each across 0.8 s, which is blind to 1.25 Hz.
+    fn slopes(&self, seconds: usize) -> impl Iterator<Item = f32> {
+        const STRIDE: usize = 4;
+        self.low
+            .newest(seconds * RATE + STRIDE)
+            .windows(STRIDE + 1)
+            .map(|span| span[STRIDE] - span[0])
+    }
+
+    /// The steepest slope of the last two seconds.
+    pub fn sway(&self) -> f32 {
+        self.slopes(2).map(f32::abs).fold(0.0, f32::max)
+    }
+
+    /// How fast the band has lately gone up and down: the lesser of its mean rise and its mean
+    /// fall, so that a step or a steady drift does not count.
+    pub fn activity(&self) -> f32 {
+        let add =
+            |(rise, fall): (f32, f32), slope: f32| (rise + slope.max(0.0), fall - slope.min(0.0));
+        let (rise, fall) = self.slopes(ACTIVITY_S).fold((0.0, 0.0), add);
+        // Scaled to about the slope's own height.
+        4.0 * rise.min(fall) / (ACTIVITY_S * RATE) as f32
+    }
+
+    /// The band lately turned often enough to be more than drift, and seldom enough to be no hum.
     pub fn turns_like_breathing(&self) -> bool {
-        let wave = self.wave.newest(ACTIVITY_S * RATE);
-        let is_turn = |three: &&[f32]| (three[1] - three[0]) * (three[2] - three[1]) < 0.0;
-        (1..=ACTIVITY_S * 3 / 2 + 1).contains(&wave.windows(3).filter(is_turn).count())
+        let add = |(turns, last): (usize, f32), slope: f32| {
+            (turns + usize::from(slope * last < 0.0), slope)
+        };
+        (1..=ACTIVITY_S * 3 / 2).contains(&self.slopes(ACTIVITY_S).fold((0, 0.0), add).0)
     }
 
     /// How surely the last `seconds` hold a breathing rhythm: 1 or more is sure.
@@ -153,7 +167,7 @@ impl Breaths {
     /// One peak must hold most of the power both of the wave and of its slope. White noise can
     /// look peaked in the one and drift in the other, but neither does in both.
     pub fn rhythm(&mut self, seconds: usize) -> f32 {
-        let wave = self.wave.newest(seconds * RATE);
+        let wave = self.low.newest(seconds * RATE);
         if wave.len() < SHORTEST_RHYTHM_S * RATE {
             return 0.0;
         }
@@ -162,8 +176,12 @@ impl Breaths {
             self.taper = (0..wave.len()).map(|at| (turn * (at as f32 + 0.5)).sin()).collect();
         }
         let mut spectrum = [Complex32::ZERO; FFT_LENGTH];
+        let drift = (wave[wave.len() - 1] - wave[0]) / wave.len() as f32;
+        // At unit size, no gain can overflow the powers.
+        let (low, high) = extremes(wave);
+        let unit = 1.0 / (high - low).max(f32::MIN_POSITIVE);
         for ((slot, pair), taper) in spectrum.iter_mut().zip(wave.windows(2)).zip(&self.taper) {
-            slot.re = (pair[1] - pair[0]) * taper;
+            slot.re = (pair[1] - pair[0] - drift) * unit * taper;
         }
         self.fft.process(&mut spectrum);
         let bin = |hz: f32| (hz * FFT_LENGTH as f32 / RATE as f32).round() as usize;

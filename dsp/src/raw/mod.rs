@@ -5,11 +5,14 @@
 //! the nominal rate. `docs/signals.md` explains the methods and gives their figures.
 
 mod analyser;
+mod beats;
 mod body;
 mod breaths;
+mod channel;
 mod faults;
 mod filter;
 mod movement;
+mod presence;
 mod recent;
 mod resample;
 mod sides;

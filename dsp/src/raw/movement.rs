@@ -1,7 +1,7 @@
 //! Movement as the ratio of a second's peak to the sleeper's own quiet, so that gain cancels.
 
 use super::recent::Recent;
-use crate::stats::median;
+use crate::stats::{median, quantile};
 
 /// Seconds that make the quiet level. Movement that lasts over half of this becomes the norm.
 const QUIET_S: usize = 90;
@@ -36,19 +36,26 @@ impl Quiet {
         }
     }
 
-    /// Forgets the level, and takes a first one from the peaks that come next.
-    pub fn restart(&mut self, coming: impl Iterator<Item = f32>) {
+    /// Forgets the level, and takes a first one from the quieter of the peaks that come next.
+    pub fn restart(&mut self, coming: &[f32]) {
         *self = Self::new();
-        coming.for_each(|peak| self.note(peak));
-        self.level = median(self.peaks.iter().copied()).unwrap_or(0.0);
+        let peaks = coming.windows(2).map(|pair| pair[0].max(pair[1]));
+        self.level = quantile(peaks, 0.25).unwrap_or(0.0);
+        self.peaks.extend(&[self.level; BEATING_S * 2]);
     }
 
-    /// A second's peak over the quiet level. `beating` says that clean beats fill the second.
-    pub fn ratio(&mut self, peak: f32, beating: bool) -> Option<f32> {
+    /// The first of the `coming` peaks over the quiet level. `beating` says that clean beats fill
+    /// its second.
+    pub fn ratio(&mut self, coming: &[f32], beating: bool) -> Option<f32> {
+        if self.level == 0.0 {
+            self.restart(coming);
+        }
+        let &peak = coming.first()?;
         if beating {
             self.beating.push(peak.max(self.last_peak));
         }
-        self.note(peak);
+        self.peaks.push(peak.max(self.last_peak));
+        self.last_peak = peak;
         self.seconds += 1;
         let is_loud = peak > STILL_RATIO * self.level;
         if is_loud || self.seconds.is_multiple_of(QUIET_S / 3) {
@@ -56,11 +63,6 @@ impl Quiet {
             self.level = usual(&self.peaks).max(usual(&self.beating));
         }
         (self.level > 0.0).then(|| peak / self.level)
-    }
-
-    fn note(&mut self, peak: f32) {
-        self.peaks.push(peak.max(self.last_peak));
-        self.last_peak = peak;
     }
 }
 
