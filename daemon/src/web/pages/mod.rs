@@ -1,0 +1,181 @@
+//! The dashboard: a file per page, and the frame that they share.
+
+mod history;
+mod login;
+mod night;
+mod now;
+mod setup;
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::Router;
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::middleware::Next;
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::{get, post};
+
+use super::viewer::Viewer;
+use super::{App, Refusal, words};
+use crate::config::Sleeper;
+
+pub(super) const STYLE: &str =
+    concat!(include_str!("../assets/pages.css"), include_str!("../assets/charts.css"));
+const SCRIPT: &str = include_str!("../assets/dashboard.js");
+const ICON: &str = include_str!("../assets/icon.svg");
+const LARGEST_FORM: usize = 4096;
+
+type Page = Result<Html<String>, Refusal>;
+
+pub(super) fn routes() -> Router<Arc<App>> {
+    let asset = |kind: &'static str, text: &'static str| {
+        get(move || std::future::ready(([(CONTENT_TYPE, kind)], text)))
+    };
+    Router::new()
+        .route("/", get(now::page))
+        .route("/night/{id}", get(night::page))
+        .route("/history/{id}", get(history::page))
+        .route("/setup/{id}", get(setup::page))
+        .route("/login", get(login::page).post(login::enter))
+        .route("/logout", post(login::leave))
+        .route("/assets/style.css", asset("text/css; charset=utf-8", STYLE))
+        .route("/assets/dashboard.js", asset("text/javascript; charset=utf-8", SCRIPT))
+        .route("/assets/icon.svg", asset("image/svg+xml", ICON))
+        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+}
+
+/// What surrounds every page.
+#[derive(Default)]
+struct Frame {
+    title: String,
+    simulated: bool,
+    experimental: bool,
+    /// Each with the part at fault.
+    faults: Vec<(String, String)>,
+    tabs: Vec<Link>,
+    /// The same page for each sleeper, where there is a choice.
+    sleepers: Vec<Link>,
+    login_name: Option<String>,
+    /// How often the script fetches the page again.
+    refresh_s: Option<u32>,
+}
+
+#[derive(Template)]
+#[template(
+    ext = "html",
+    source = r#"<a href="{{ address }}"{% if is_current %} aria-current="page"{% endif %}>{{ label }}</a>"#
+)]
+struct Link {
+    label: String,
+    address: String,
+    is_current: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Tab {
+    Now,
+    Night,
+    History,
+    Setup,
+}
+
+impl Tab {
+    fn label(self) -> &'static str {
+        match self {
+            Self::Now => "Now",
+            Self::Night => "Night",
+            Self::History => "History",
+            Self::Setup => "Set-up",
+        }
+    }
+
+    fn address(self, sleeper: &str) -> String {
+        match self {
+            Self::Now => "/".into(),
+            Self::Night => format!("/night/{sleeper}"),
+            Self::History => format!("/history/{sleeper}"),
+            Self::Setup => format!("/setup/{sleeper}"),
+        }
+    }
+}
+
+impl Frame {
+    /// For someone who may not have logged in: it tells nothing of the house.
+    fn bare(app: &App, title: &str) -> Self {
+        Self { title: title.into(), simulated: app.hub.simulated, ..Self::default() }
+    }
+
+    fn new(app: &App, viewer: &Viewer, tab: Tab, sleeper: Option<&Sleeper>) -> Self {
+        let status = viewer.status(&app.hub);
+        let own_id = sleeper.map(|sleeper| sleeper.id.as_str());
+        let first_id = status.sleepers.first().map(|first| first.id.as_str());
+        let tabs = [Tab::Now, Tab::Night, Tab::History, Tab::Setup].map(|other| Link {
+            label: other.label().into(),
+            address: other.address(own_id.or(first_id).unwrap_or_default()),
+            is_current: other == tab,
+        });
+        let choices = status.sleepers.iter().map(|other| Link {
+            label: other.name.clone(),
+            address: tab.address(&other.id),
+            is_current: Some(other.id.as_str()) == own_id,
+        });
+        let has_choice = sleeper.is_some() && status.sleepers.len() > 1;
+        Self {
+            title: match sleeper {
+                Some(sleeper) => format!("{} · {}", tab.label(), sleeper.name),
+                None => tab.label().into(),
+            },
+            simulated: status.simulated,
+            experimental: false,
+            tabs: tabs.into(),
+            sleepers: if has_choice { choices.collect() } else { Vec::new() },
+            login_name: viewer.login_name().map(str::to_owned),
+            refresh_s: None,
+            faults: status.faults.into_iter().collect(),
+        }
+    }
+}
+
+fn show(page: &impl Template) -> Page {
+    page.render().map(Html).map_err(Refusal::internal)
+}
+
+#[derive(Template)]
+#[template(path = "web/templates/refusal.html")]
+struct RefusalPage {
+    frame: Frame,
+    message: String,
+}
+
+/// A program is refused in JSON; a person gets a page, which is the login form if that is the cause.
+pub(super) async fn dress_refusal(
+    State(app): State<Arc<App>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let address = request.uri().clone();
+    let mut response = next.run(request).await;
+    let Some(refusal) = response.extensions_mut().remove::<Refusal>() else { return response };
+    let needs_login = refusal.status == StatusCode::UNAUTHORIZED;
+    if address.path().starts_with("/api/") {
+        if needs_login {
+            let is_push = address.path().ends_with("/v1/push");
+            let scheme =
+                if is_push { "Bearer" } else { r#"Basic realm="hypnod", charset="UTF-8""# };
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static(scheme));
+        }
+        return response;
+    }
+    let page = if needs_login {
+        login::form(&app, address.path_and_query().map_or("/", |path| path.as_str()), None)
+    } else {
+        let frame = Frame::bare(&app, refusal.status.canonical_reason().unwrap_or_default());
+        show(&RefusalPage { frame, message: words::sentence(&refusal.message) })
+    };
+    let (mut head, _) = response.into_parts();
+    head.headers.remove(CONTENT_TYPE);
+    head.headers.remove("content-length");
+    (head, page).into_response()
+}

@@ -1,0 +1,136 @@
+//! The listening socket, and the limits on connections.
+
+use std::collections::HashMap;
+use std::io::ErrorKind;
+use std::net::IpAddr;
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::{sleep, timeout};
+
+use super::Settings;
+use super::throttle::Client;
+use crate::hub::lock;
+
+const MOST_CONNECTIONS: usize = 128;
+const MOST_PER_CLIENT: usize = 24;
+const LONGEST_HEAD: usize = 32 * 1024;
+/// For a request's head to arrive, which also ends idle connections.
+const HEAD_TIME: Duration = Duration::from_secs(15);
+/// After this a connection takes no new request, and after as long again it is cut.
+const CONNECTION_TIME: Duration = Duration::from_secs(300);
+const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(200);
+
+/// The other end of the connection that a request came over.
+#[derive(Clone, Copy)]
+pub(super) struct Peer(pub IpAddr);
+
+pub(crate) fn bind(settings: &Settings) -> Result<std::net::TcpListener> {
+    settings.validate_reach().map_err(anyhow::Error::msg)?;
+    let address = settings.listen;
+    std::net::TcpListener::bind(address).map_err(|error| {
+        let (cause, mend) = match error.kind() {
+            ErrorKind::AddrInUse => (
+                "the port is in use".into(),
+                "stop the program that has it, perhaps another hypnod, or choose another port",
+            ),
+            ErrorKind::AddrNotAvailable => {
+                ("this machine has no such address".into(), "use 127.0.0.1 or 0.0.0.0")
+            }
+            ErrorKind::PermissionDenied => ("not allowed".into(), "choose a port above 1023"),
+            _ => (error.to_string(), "choose another address"),
+        };
+        anyhow!("cannot listen on {address}: {cause}; {mend} (`listen` under [web])")
+    })
+}
+
+/// Serves for as long as it is polled.
+pub(super) async fn accept(listener: TcpListener, router: Router) {
+    let open = Arc::default();
+    loop {
+        let Ok((stream, peer)) = listener.accept().await else {
+            // Out of file descriptors, most likely; that passes.
+            sleep(PAUSE_AFTER_ERROR).await;
+            continue;
+        };
+        let peer = Peer(peer.ip().to_canonical());
+        let Some(seat) = Seat::take(&open, Client::at(peer.0)) else { continue };
+        let router = router.clone();
+        tokio::spawn(async move {
+            converse(stream, peer, router).await;
+            drop(seat);
+        });
+    }
+}
+
+async fn converse(stream: TcpStream, peer: Peer, router: Router) {
+    let _ = stream.set_nodelay(true);
+    let routes = TowerToHyperService::new(router);
+    let service = service_fn(move |mut request| {
+        request.extensions_mut().insert(peer);
+        routes.call(request)
+    });
+    let mut builder = http1::Builder::new();
+    builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIME).max_header_size(LONGEST_HEAD);
+    builder.half_close(true);
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+    if timeout(CONNECTION_TIME, connection.as_mut()).await.is_err() {
+        connection.as_mut().graceful_shutdown();
+        let _ = timeout(CONNECTION_TIME, connection).await;
+    }
+}
+
+type OpenConnections = Arc<Mutex<HashMap<Client, usize>>>;
+
+/// One of the limited connections, given back when dropped.
+struct Seat {
+    open: OpenConnections,
+    client: Client,
+}
+
+impl Seat {
+    fn take(open: &OpenConnections, client: Client) -> Option<Self> {
+        let mut counts = lock(open);
+        // A proxy on this machine speaks for many.
+        let share = if client.is_local() { MOST_CONNECTIONS } else { MOST_PER_CLIENT };
+        let held = counts.get(&client).copied().unwrap_or(0);
+        if held >= share || counts.values().sum::<usize>() >= MOST_CONNECTIONS {
+            return None;
+        }
+        counts.insert(client, held + 1);
+        Some(Self { open: Arc::clone(open), client })
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        let mut counts = lock(&self.open);
+        counts.entry(self.client).and_modify(|held| *held -= 1);
+        counts.retain(|_, held| *held > 0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_client_cannot_take_every_connection() {
+        let open = OpenConnections::default();
+        let client = |last: u8| Client::at(IpAddr::from([192, 0, 2, last]));
+        let mut seats: Vec<_> = std::iter::from_fn(|| Seat::take(&open, client(1))).collect();
+        assert_eq!(seats.len(), MOST_PER_CLIENT);
+        seats.extend((2..=u8::MAX).map_while(|last| Seat::take(&open, client(last))));
+        assert_eq!(seats.len(), MOST_CONNECTIONS);
+        drop(seats);
+        assert!(lock(&open).is_empty());
+    }
+}
