@@ -33,6 +33,13 @@ pub(crate) enum Fault {
     Damaged(String),
     #[error("{0}; split it, or export a shorter span")]
     TooLarge(String),
+    #[error("{0}; unpack it and name the files in it")]
+    Archive(&'static str),
+    #[error(
+        "has no ECG, pulse, breathing or bed signal among {0}; hypnod does not stage from EEG, \
+         so record one of those, or choose a bed signal with --column"
+    )]
+    NoChannel(String),
     #[error("holds no night: {0}")]
     NoNight(String),
     #[error(

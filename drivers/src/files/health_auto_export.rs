@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::date::Written;
+use super::input::Ascii;
 use super::number::Decimal;
 use super::series::{Measure, REAL_DATES, Series};
 use super::{Contents, Fault, Input, Options, decode_text, text};
@@ -70,7 +71,7 @@ pub(crate) fn readings(json: &[u8]) -> Result<Vec<Reading>, Fault> {
 
 pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
     let mut stream = input.into_stream().take(MOST_BYTES);
-    // Only names of devices are outside ASCII, and they may be in any code page.
+
     let export = serde_json::from_reader(BufReader::new(Ascii(&mut stream)));
     if stream.limit() == 0 {
         return Err(Fault::TooLarge(format!("is JSON of over {} MB", MOST_BYTES >> 20)));
@@ -147,16 +148,5 @@ fn malformed(error: serde_json::Error) -> Fault {
             Fault::Foreign("is JSON without data.metrics[].data[]")
         }
         _ => Fault::Damaged(format!("is broken JSON ({error})")),
-    }
-}
-
-/// Turns every byte outside ASCII into a space.
-struct Ascii<R>(R);
-
-impl<R: Read> Read for Ascii<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        buffer[..count].iter_mut().filter(|byte| !byte.is_ascii()).for_each(|byte| *byte = b' ');
-        Ok(count)
     }
 }

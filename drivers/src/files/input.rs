@@ -1,15 +1,15 @@
 //! The bytes of a file: unpacked, limited in size, and with a start that can be looked at first.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::{Fault, text};
+use super::{Fault, archive, text};
 
 /// Enough for titles, comments and some thousand rows.
-const HEAD_BYTES: usize = 64 << 10;
+pub(super) const HEAD_BYTES: usize = 64 << 10;
 const MOST_BYTES: u64 = 16 << 30;
 /// Recordings pack about tenfold and Apple's XML some thirtyfold; a bomb packs a thousandfold.
 const MOST_PACKING: u64 = 300;
@@ -22,6 +22,8 @@ pub(super) type Stream = Box<dyn Read + Send>;
 /// An open file.
 pub(super) struct Input {
     pub path: PathBuf,
+    /// The name of the file or the archive's member in lower case. It may hold a rate or a date.
+    pub name: String,
     /// The first bytes, or all of them.
     pub head: Vec<u8>,
     pub gauge: Arc<Gauge>,
@@ -38,28 +40,43 @@ pub(super) struct Gauge {
 
 impl Input {
     pub fn open(path: &Path) -> Result<Self, Fault> {
-        let file = File::open(path)?;
-        let gauge = Arc::new(Gauge { size: file.metadata()?.len(), ..Gauge::default() });
-        if gauge.size > MOST_BYTES {
+        let mut file = File::open(path)?;
+        let metadata = file.metadata()?;
+        if metadata.len() > MOST_BYTES {
             return Err(Fault::TooLarge(format!("is larger than {} GB", MOST_BYTES >> 30)));
         }
-        let counted = Counted { file, gauge: Arc::clone(&gauge) };
-        let mut input = Self::new(path.to_owned(), gauge, Box::new(counted))?;
+        let counted = |file: File, size: u64| {
+            let gauge = Arc::new(Gauge { size, ..Gauge::default() });
+            (Box::new(Counted { file, gauge: Arc::clone(&gauge) }), gauge)
+        };
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+        let (bytes, gauge) = counted(file.try_clone()?, metadata.len());
+        let mut input = Self::new(path.to_owned(), name, gauge, bytes)?;
+        if input.head.starts_with(archive::MAGIC) {
+            if !metadata.is_file() {
+                return Err(Fault::Archive("is a zip archive in a pipe"));
+            }
+            let member = archive::find(&file)?;
+            file.seek(SeekFrom::Start(member.start))?;
+            let (bytes, gauge) = counted(file, member.length);
+            input = Self::new(input.path, member.name.to_lowercase(), gauge, member.unpack(bytes))?;
+        }
         if input.head.starts_with(GZIP_MAGIC) {
             input = input.through(|packed| Box::new(flate2::read::MultiGzDecoder::new(packed)))?;
         }
         if input.head.is_empty() { Err(Fault::Empty) } else { Ok(input) }
     }
 
-    fn new(path: PathBuf, gauge: Arc<Gauge>, stream: Stream) -> Result<Self, Fault> {
+    fn new(path: PathBuf, name: String, gauge: Arc<Gauge>, stream: Stream) -> Result<Self, Fault> {
         let mut rest = Limited { stream, given: 0, gauge: Arc::clone(&gauge) };
         let mut head = Vec::new();
         rest.by_ref().take(HEAD_BYTES as u64).read_to_end(&mut head)?;
-        Ok(Self { path, head, gauge, rest: Box::new(rest) })
+        Ok(Self { path, name, head, gauge, rest: Box::new(rest) })
     }
 
     fn through(self, decoder: impl FnOnce(Stream) -> Stream) -> Result<Self, Fault> {
-        Self::new(self.path.clone(), Arc::clone(&self.gauge), decoder(self.into_stream()))
+        let (path, name, gauge) = (self.path.clone(), self.name.clone(), Arc::clone(&self.gauge));
+        Self::new(path, name, gauge, decoder(self.into_stream()))
     }
 
     /// The same text with no byte-order mark, and with one byte to each digit and Latin letter.
@@ -74,7 +91,7 @@ impl Input {
         if self.head.trim_ascii().is_empty() && self.head_is_all() {
             return Err(Fault::Empty);
         }
-        Ok(self)
+        foreign(&self.head).map_or(Ok(self), |what| Err(Fault::Foreign(what)))
     }
 
     pub fn head_is_all(&self) -> bool {
@@ -82,14 +99,30 @@ impl Input {
         self.head.len() < HEAD_BYTES - ROOM_FOR_MARKS
     }
 
-    /// The file's own name in lower case, which may hold a rate or a date.
-    pub fn name(&self) -> String {
-        self.path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
-    }
-
     pub fn into_stream(self) -> Stream {
         Box::new(Cursor::new(self.head).chain(self.rest))
     }
+}
+
+/// What a file is, if it is plainly not text.
+fn foreign(head: &[u8]) -> Option<&'static str> {
+    const MAGICS: [(&[u8], &str); 7] = [
+        (b"\xd0\xcf\x11\xe0", "is a spreadsheet or another office document"),
+        (b"%PDF", "is a PDF"),
+        (b"SQLite format", "is a database"),
+        (b"BZh", "is packed with bzip2"),
+        (b"\xfd7zXZ", "is packed with xz"),
+        (b"\x28\xb5\x2f\xfd", "is packed with zstd"),
+        (b"7z\xbc\xaf", "is packed with 7-Zip"),
+    ];
+    /// A board's first bytes may be noise, but text has few control codes.
+    const BYTES_PER_CONTROL: usize = 16;
+    // A power cut leaves zeros at the end of a file.
+    let head =
+        &head[..head.iter().rposition(|byte| *byte != 0).map_or(head.len(), |last| last + 1)];
+    let controls = head.iter().filter(|byte| **byte < b' ' && !byte.is_ascii_whitespace()).count();
+    let known = MAGICS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| *what);
+    known.or((controls * BYTES_PER_CONTROL > head.len()).then_some("is binary data of some kind"))
 }
 
 impl Gauge {
@@ -182,4 +215,16 @@ impl Read for Leash {
 
 fn too_large(message: String) -> io::Error {
     io::Error::new(io::ErrorKind::FileTooLarge, message)
+}
+
+/// Turns every byte outside ASCII into a space, for formats in which those are only ever in
+/// names, and in any code page.
+pub(super) struct Ascii<R>(pub R);
+
+impl<R: Read> Read for Ascii<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        buffer[..count].iter_mut().filter(|byte| !byte.is_ascii()).for_each(|byte| *byte = b' ');
+        Ok(count)
+    }
 }

@@ -1,12 +1,20 @@
 //! Recordings in files. The kind of a file is found from its content, packed or not.
 
+mod apple_health;
+mod archive;
+pub mod capture;
 mod date;
+mod ecg;
+mod edf;
 mod error;
+mod heading;
 pub(crate) mod health_auto_export;
 mod input;
 mod notes;
 mod number;
 mod options;
+mod polar_hrm;
+mod reorder;
 mod series;
 mod stages;
 mod table;
@@ -66,9 +74,16 @@ pub fn open(path: &Path, options: &Options) -> Result<Recording, FileError> {
 }
 
 fn recognise(input: Input, options: &Options) -> Result<Contents, Fault> {
+    if edf::is_edf(&input.head) {
+        return edf::read(input, options);
+    } else if capture::replay::is_capture(&input.head) {
+        return capture::replay::read(input);
+    }
     let input = input.into_text()?;
     match input.head.trim_ascii_start() {
-        [b'{', ..] => health_auto_export::read(input, options),
+        [b'<', ..] => apple_health::read(input, options),
+        [b'{', ..] | [b'[', b'{' | b'\n' | b'\r', ..] => health_auto_export::read(input, options),
+        head if polar_hrm::is_hrm(head) => polar_hrm::read(input, options),
         _ => table::read(input, options),
     }
 }

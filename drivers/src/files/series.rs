@@ -10,6 +10,10 @@ const MOST_YEARS: f64 = 30.0;
 /// Unix seconds from 1980 to 2100. Outside them a clock was never set.
 pub(super) const REAL_DATES: std::ops::Range<f64> = 315_532_800.0..4_102_444_800.0;
 
+/// One wild number in a list of intervals must not stretch the night.
+pub(super) const LONGEST_INTERVAL_S: f64 = 3.0 * 3600.0;
+pub(super) const WAVE_RATES_HZ: std::ops::RangeInclusive<f64> = 1.0..=20_000.0;
+
 /// What a single number measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Measure {
@@ -82,12 +86,7 @@ impl Series {
         format: &'static str,
         placement: Option<Placement>,
     ) -> Result<Contents, Fault> {
-        let steps = |wanted: fn(&f64, &f64) -> bool| {
-            self.points.windows(2).filter(|pair| wanted(&pair[0].time, &pair[1].time)).count()
-        };
-        if steps(f64::gt) > steps(f64::lt) {
-            self.points.reverse();
-        }
+        self.straighten();
         let gathered = self.points.len();
         // All-day exports come in no order, and a lone reading is usual in them.
         if placement != Some(Placement::Worn) {
@@ -117,6 +116,32 @@ impl Series {
             placement,
             source: Box::new(Sorted { series: self, next: 0 }),
         })
+    }
+
+    /// Turns a file that has the newest first, and keeps intervals in their order where stamps,
+    /// being times of arrival, step back a little.
+    fn straighten(&mut self) {
+        const STEP_BACK_S: f64 = 30.0;
+        /// With a step back in fewer rows than this, the rows themselves are out of order.
+        const ROWS_PER_STEP_BACK: usize = 4;
+        let Some(measure) = self.points.first().map(|point| point.measure) else { return };
+        let times = || self.points.iter().filter(|p| p.measure == measure).map(|p| p.time);
+        let steps = || times().zip(times().skip(1)).map(|(time, next)| next - time);
+        let (back, on) =
+            (steps().filter(|s| *s < 0.0).count(), steps().filter(|s| *s > 0.0).count());
+        if back > on {
+            self.points.reverse();
+        }
+        if ROWS_PER_STEP_BACK * back.min(on) < back + on {
+            let mut previous = f64::MIN;
+            for point in self.points.iter_mut().filter(|point| point.measure == Measure::IntervalMs)
+            {
+                if (0.0..STEP_BACK_S).contains(&(previous - point.time)) {
+                    point.time = previous;
+                }
+                previous = point.time;
+            }
+        }
     }
 
     /// Drops rows whose stamp leaps away from neighbours that agree with each other.

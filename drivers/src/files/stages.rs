@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use super::{Fault, FileError, Input, table, text};
+use super::{Fault, FileError, Input, edf, table, text};
+
+/// Nearly a year.
+pub(super) const MOST_EPOCHS: usize = 1_000_000;
 
 /// A stage as the AASM manual names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +23,10 @@ pub(super) type Hypnogram = Vec<(f64, Option<Label>)>;
 /// Reads a table of `t_s,stage` or an EDF+ hypnogram: the start of each 30 s epoch on the file's
 /// clock and its stage, or `None` where it was not scored.
 pub fn stages(path: &Path) -> Result<Vec<(f64, Option<Label>)>, FileError> {
-    let read = || table::hypnogram(Input::open(path)?.into_text()?);
+    let read = || match Input::open(path)? {
+        input if edf::is_edf(&input.head) => edf::hypnogram(input),
+        input => table::hypnogram(input.into_text()?),
+    };
     read().map_err(|fault: Fault| fault.in_file(path))
 }
 

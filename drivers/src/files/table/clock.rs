@@ -4,11 +4,11 @@ use csv::ByteRecord;
 use jiff::tz::TimeZone;
 
 use super::Table;
-use super::heading::Role;
 use super::rows::{Rows, line};
 use super::shape::Shape;
 use crate::files::date::{self, DAY_S, Day, Written};
 use crate::files::error::excerpt;
+use crate::files::heading::Role;
 use crate::files::number::{bare, median};
 use crate::files::series::REAL_DATES;
 use crate::files::{DateOrder, Fault, Input, decode_text};

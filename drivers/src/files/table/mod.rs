@@ -1,8 +1,8 @@
 //! Text in rows and columns: plain tables, RR lists, and the logs of apps that write such.
 
 mod clock;
-mod heading;
 mod rows;
+mod sca11h;
 mod shape;
 mod singles;
 mod waves;
@@ -11,12 +11,12 @@ use std::path::PathBuf;
 
 use super::date::Written;
 use super::error::excerpt;
+use super::heading::{Heading, Role};
 use super::number::{Decimal, bare};
 use super::series::Measure;
-use super::stages::{Hypnogram, label};
+use super::stages::{Hypnogram, MOST_EPOCHS, label};
 use super::{Contents, Fault, Input, Options, decode_text, listed};
 use clock::{Clock, Pace};
-use heading::{Heading, Role};
 use rows::Rows;
 use shape::Shape;
 
@@ -32,10 +32,13 @@ struct Table {
 
 pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
     let mut table = Table::new(&input, options)?;
+    let rows = Rows::new(input, &table.shape)?;
+    if let Some(first) = sca11h::find(&table) {
+        return sca11h::read(table, rows, first);
+    }
     table.choose()?;
     table.infer()?;
-    let rows = Rows::new(input, &table.shape)?;
-    if table.has(|role| matches!(role, Role::Wave(_))) {
+    if table.has(|role| matches!(role, Role::Wave(_) | Role::Ecg)) {
         waves::read(table, rows)
     } else if table.has(|role| matches!(role, Role::Single(_))) {
         singles::read(&table, rows)
@@ -55,6 +58,9 @@ pub(super) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
     while rows.advance()? {
         let time = clock.read(&table.shape, &rows.row);
         let (Some(time), Some(cell)) = (time, rows.row.get(column)) else { continue };
+        if epochs.len() == MOST_EPOCHS {
+            return Err(Fault::TooLarge(format!("holds over {MOST_EPOCHS} epochs")));
+        }
         let unknown = || Fault::UnknownStage { line: rows.line(), text: excerpt(cell) };
         epochs.push((time, label(&decode_text(cell)).ok_or_else(unknown)?));
     }
@@ -74,7 +80,7 @@ impl Table {
                 heading.role = Role::Time;
             }
         }
-        let (path, name) = (input.path.clone(), input.name());
+        let (path, name) = (input.path.clone(), input.name.clone());
         Ok(Self { path, name, shape, headings, options: options.clone() })
     }
 
@@ -96,7 +102,9 @@ impl Table {
         for (column, heading) in self.headings.iter_mut().enumerate() {
             heading.role = match (heading.role, chosen.contains(&column)) {
                 (Role::Other, true) => Role::Unknown,
-                (Role::Single(_) | Role::Rr | Role::Wave(_) | Role::Unknown, false) => Role::Other,
+                (Role::Single(_) | Role::Rr | Role::Wave(_) | Role::Ecg | Role::Unknown, false) => {
+                    Role::Other
+                }
                 (role, _) => role,
             };
         }
@@ -112,7 +120,8 @@ impl Table {
             let measure = if is_rate { Measure::BreathingRate } else { Measure::IntervalMs };
             self.headings[column].role = Role::Single(measure);
         }
-        let named_signal = self.has(|role| matches!(role, Role::Single(_) | Role::Wave(_)));
+        let named_signal =
+            self.has(|role| matches!(role, Role::Single(_) | Role::Wave(_) | Role::Ecg));
         let is_number = |cell: &[u8]| Decimal::Either.parse(bare(cell)).is_some();
         let mut open: Vec<usize> = self
             .with(Role::Unknown)

@@ -2,8 +2,8 @@
 
 use csv::ByteRecord;
 
-use super::heading::{Heading, Role};
 use crate::files::date::Written;
+use crate::files::heading::{Heading, Role};
 use crate::files::number::{Decimal, bare, median};
 use crate::files::{Fault, Input, decode_text};
 

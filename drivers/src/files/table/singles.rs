@@ -1,13 +1,13 @@
 //! Tables whose rows are single readings: beats, intervals, rates, movement, presence.
 
 use super::clock::{Clock, Pace};
-use super::heading::Role;
 use super::rows::{Rows, line};
 use super::{Table, waves};
 use crate::Placement;
 use crate::files::error::excerpt;
+use crate::files::heading::Role;
 use crate::files::number::{bare, median};
-use crate::files::series::{Measure, Series};
+use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
 use crate::files::{Contents, Fault, date};
 
 pub(super) const HEALTH_AUTO_EXPORT: &str = "Health Auto Export";
@@ -111,9 +111,7 @@ pub(super) fn read(table: &Table, mut rows: Rows) -> Result<Contents, Fault> {
 }
 
 fn advance(time: &mut f64, step_s: f64) -> f64 {
-    /// One wild number in a list must not stretch the night.
-    const LONGEST_STEP_S: f64 = 3.0 * 3600.0;
-    if !(0.0..LONGEST_STEP_S).contains(&step_s) {
+    if !(0.0..LONGEST_INTERVAL_S).contains(&step_s) {
         return f64::NAN;
     }
     *time += step_s;

@@ -1,28 +1,32 @@
 //! Tables whose rows are the samples of a waveform, streamed about a second at a time.
 
-use std::collections::VecDeque;
-
 use super::Table;
 use super::clock::{Clock, Pace};
-use super::heading::Role;
 use super::rows::Rows;
 use super::singles::is_blank;
+use crate::files::ecg::{self, Ecg};
+use crate::files::heading::Role;
 use crate::files::number::median;
-use crate::files::series::{check_span, is_possible, stamp};
+use crate::files::reorder::Reorder;
+use crate::files::series::WAVE_RATES_HZ;
 use crate::files::text::words;
 use crate::files::{Contents, Fault, Notes, Source, listed};
 use crate::{Placement, Reading, Value, Wave, WaveKind};
 
-const RATES_HZ: std::ops::RangeInclusive<f64> = 1.0..=20_000.0;
 /// Below this a waveform can show breathing and nothing else.
 const SLOWEST_BED_HZ: f64 = 8.0;
 
 /// The columns that make up one wave, and its samples so far.
 struct Group {
-    kind: WaveKind,
+    output: Output,
     columns: Vec<usize>,
     scale: f64,
     samples: Vec<f32>,
+}
+
+enum Output {
+    Wave(WaveKind),
+    Beats(Ecg),
 }
 
 struct Waves {
@@ -30,7 +34,6 @@ struct Waves {
     rows: Rows,
     groups: Vec<Group>,
     rate_hz: f64,
-    dated: bool,
     /// Set if every row has a time that is to be followed.
     clock: Option<Clock>,
     /// How far a row may be after its stamp, where many rows share one.
@@ -40,10 +43,8 @@ struct Waves {
     frames: usize,
     /// Whether that chunk starts after a break in time.
     after_break: bool,
-    /// The starts of the first and the latest chunk given out.
-    given: Option<(f64, f64)>,
-    ready: VecDeque<Reading>,
-    notes: Notes,
+    ended: bool,
+    queue: Reorder,
 }
 
 /// The rate from the user, a column or the file's name.
@@ -86,9 +87,9 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
         }
         _ => stated.ok_or(Fault::NoRate)?,
     };
-    if rate_hz < *RATES_HZ.start() && stated.is_none() {
+    if rate_hz < *WAVE_RATES_HZ.start() && stated.is_none() {
         return Err(Fault::NoSignal(listed(&table.shape.names)));
-    } else if !RATES_HZ.contains(&rate_hz) {
+    } else if !WAVE_RATES_HZ.contains(&rate_hz) {
         return Err(Fault::BadRate(rate_hz));
     }
     match measured {
@@ -103,22 +104,28 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
         notes.remark("read the waveform only; choose other columns with --column");
     }
     let groups = groups(&table, rate_hz);
-    let in_bed = groups.iter().any(|group| group.kind == WaveKind::Bed);
+    if groups.is_empty() {
+        return Err(Fault::NoNight(format!(
+            "its ECG has under {} Hz; check --rate",
+            ecg::SLOWEST_HZ
+        )));
+    }
+    let in_bed = groups.iter().any(|group| matches!(group.output, Output::Wave(WaveKind::Bed)));
+    let mut queue = Reorder::new(dated, ecg::LAG_S);
+    queue.notes = notes;
     let format = table.app().unwrap_or("waveform");
     let source = Waves {
         table,
         rows,
         groups,
         rate_hz,
-        dated,
         clock,
         coarseness_s: measured.map_or(0.0, |(_, coarseness_s)| coarseness_s),
         start: times.first().copied().unwrap_or(0.0),
         frames: 0,
         after_break: true,
-        given: None,
-        ready: VecDeque::new(),
-        notes,
+        ended: false,
+        queue,
     };
     let placement = if in_bed { Placement::Bed } else { Placement::WornInBed };
     Ok(Contents { format, dated, placement, source: Box::new(source) })
@@ -156,7 +163,15 @@ fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
         let scale = if kind == WaveKind::Acceleration { to_g(table, &columns) } else { 1.0 };
         let too_slow = kind == WaveKind::Bed && rate_hz < SLOWEST_BED_HZ;
         let kind = if too_slow { WaveKind::Breathing } else { kind };
-        groups.push(Group { kind, columns, scale, samples: Vec::new() });
+        groups.push(Group { output: Output::Wave(kind), columns, scale, samples: Vec::new() });
+    }
+    // An ECG beside a bed waveform is its reference, and would count each beat twice.
+    let in_bed = table.has(|role| role == Role::Wave(WaveKind::Bed));
+    if let Some(column) =
+        table.with(Role::Ecg).next().filter(|_| !in_bed && rate_hz >= ecg::SLOWEST_HZ)
+    {
+        let output = Output::Beats(Ecg::new(rate_hz));
+        groups.push(Group { output, columns: vec![column], scale: 1.0, samples: Vec::new() });
     }
     groups
 }
@@ -181,22 +196,32 @@ impl Waves {
     }
 
     /// Follows the stamp of the current row.
-    fn follow(&mut self, time: f64) -> Result<(), Fault> {
+    fn follow(&mut self, time: f64) {
         const JITTER_S: f64 = 0.25;
         let expected = self.next_time();
         let time = expected.max(time).min(time + self.coarseness_s);
         if (time - expected).abs() > JITTER_S.max(0.75 / self.rate_hz) {
-            if self.after_break && self.frames == 1 {
-                self.notes.wild_stamps += 1;
-                self.clear();
-            }
-            self.flush()?;
-            self.after_break = true;
+            self.break_off();
         }
         if self.frames == 0 {
             self.start = time;
         }
-        Ok(())
+    }
+
+    /// Ends a stretch of unbroken time. A stretch of one row is a wild stamp.
+    fn break_off(&mut self) {
+        if self.after_break && self.frames == 1 {
+            self.queue.notes.wild_stamps += 1;
+            self.frames = 0;
+        }
+        self.flush();
+        self.after_break = true;
+        for group in &mut self.groups {
+            group.samples.clear();
+            if let Output::Beats(ecg) = &mut group.output {
+                ecg.finish().into_iter().for_each(|(time, value)| self.queue.push(time, value));
+            }
+        }
     }
 
     /// Adds the samples of the current row, and says whether it had them all.
@@ -222,83 +247,79 @@ impl Waves {
     }
 
     /// A row with a sample missing still takes its time, which a stray line of text does not.
-    fn pass_over(&mut self) -> Result<(), Fault> {
+    fn pass_over(&mut self) {
         let row = &self.rows.row;
         let is_number = |column| self.table.shape.number(row, column).is_some();
         let marked = row.iter().any(|cell| !cell.trim_ascii().is_empty() && is_blank(cell));
         let takes_time = marked || (0..row.len()).any(is_number);
-        self.rows.skip(&self.table.shape, &mut self.notes);
+        self.rows.skip(&self.table.shape, &mut self.queue.notes);
         if takes_time {
-            self.flush()?;
+            self.flush();
+            self.break_off();
             self.start += 1.0 / self.rate_hz;
         }
-        Ok(())
     }
 
-    fn clear(&mut self) {
-        self.frames = 0;
-        self.groups.iter_mut().for_each(|group| group.samples.clear());
-    }
-
-    fn flush(&mut self) -> Result<(), Fault> {
+    fn flush(&mut self) {
         if self.frames == 0 {
-            return Ok(());
+            return;
         }
-        let end = self.next_time();
-        let (first, latest) = self.given.unwrap_or((self.start, self.start));
-        if self.start < latest || !is_possible(self.start, self.dated) {
-            self.notes.wild_stamps += self.frames;
-        } else {
-            check_span(self.start - first)?;
-            self.given = Some((first, self.start));
-            for group in &self.groups {
-                let wave = Wave {
-                    kind: group.kind,
-                    rate_hz: self.rate_hz as f32,
-                    channels: group.columns.len(),
-                    samples: group.samples.clone(),
-                };
-                let stamp = stamp(self.start, self.dated);
-                self.ready.push_back(Reading { stamp, value: Value::Wave(wave) });
+        for group in &mut self.groups {
+            match &mut group.output {
+                Output::Wave(kind) => {
+                    let (rate_hz, channels) = (self.rate_hz as f32, group.columns.len());
+                    let wave =
+                        Wave { kind: *kind, rate_hz, channels, samples: group.samples.clone() };
+                    self.queue.push(self.start, Value::Wave(wave));
+                }
+                Output::Beats(ecg) => {
+                    for (time, value) in ecg.push(self.start, &group.samples) {
+                        self.queue.push(time, value);
+                    }
+                }
+            }
+            group.samples.clear();
+        }
+        self.start = self.next_time();
+        self.frames = 0;
+        self.after_break = false;
+    }
+
+    /// Reads rows until a chunk is full or the file ends.
+    fn fill(&mut self) -> Result<(), Fault> {
+        let chunk_frames = (self.rate_hz.round() as usize).max(2);
+        while self.frames < chunk_frames {
+            if !self.rows.advance()? {
+                self.break_off();
+                self.ended = true;
+                break;
+            }
+            let (shape, row) = (&self.table.shape, &self.rows.row);
+            if let Some(time) = self.clock.as_mut().and_then(|clock| clock.read(shape, row)) {
+                self.follow(time);
+            }
+            if !self.take_frame() {
+                self.pass_over();
+            }
+            // Broken time fills no chunk, and must not pile up in the queue.
+            if self.after_break && self.queue.is_ready() {
+                return Ok(());
             }
         }
-        self.clear();
-        self.start = end;
-        self.after_break = false;
+        self.flush();
         Ok(())
     }
 }
 
 impl Source for Waves {
     fn read(&mut self) -> Result<Option<Reading>, Fault> {
-        let chunk_frames = (self.rate_hz.round() as usize).max(2);
-        while self.ready.is_empty() {
-            if !self.rows.advance()? {
-                if self.after_break && self.frames == 1 && self.given.is_some() {
-                    self.notes.wild_stamps += 1;
-                    self.clear();
-                }
-                self.flush()?;
-                break;
-            }
-            let (shape, row) = (&self.table.shape, &self.rows.row);
-            if let Some(time) = self.clock.as_mut().and_then(|clock| clock.read(shape, row)) {
-                self.follow(time)?;
-            }
-            if !self.take_frame() {
-                self.pass_over()?;
-            } else if self.frames >= chunk_frames {
-                self.flush()?;
-            }
+        while !self.ended && !self.queue.is_ready() {
+            self.fill()?;
         }
-        if self.given.is_none() {
-            let cause = "no row has a sample in every column and a possible time; check --column";
-            return Err(Fault::NoNight(cause.to_owned()));
-        }
-        Ok(self.ready.pop_front())
+        self.queue.pop()
     }
 
     fn notes(&self) -> &Notes {
-        &self.notes
+        &self.queue.notes
     }
 }

@@ -16,6 +16,7 @@ pub(super) enum Role {
     /// `RR` is a beat interval to some and a respiration rate to others.
     Rr,
     Wave(WaveKind),
+    Ecg,
     Stage,
     /// Polar's mark on an interval that movement spoiled.
     Blocker,
@@ -70,12 +71,13 @@ const NAMES: &[(Role, &str)] = &[
 
 /// Words that make a waveform of a column, with any number after them.
 const WAVES: &[(Role, &str)] = &[
-    (Role::Other, "ecg ekg eeg eog emg ppg pleth temp temperature humidity"),
+    (Role::Ecg, "ecg ekg"),
+    (Role::Other, "eeg eog emg ppg pleth temp temperature humidity"),
     (Role::Wave(WaveKind::Bed), "bcg piezo ballistocardiogram loadcell geophone"),
     (
         Role::Wave(WaveKind::Breathing),
         "resp respiration respiratory breath breathing belt thorax thor chest abdomen abdo \
-         airflow flow",
+         airflow flow ribcage",
     ),
 ];
 

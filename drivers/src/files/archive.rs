@@ -1,0 +1,103 @@
+//! Finds the recording in a zip archive.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+
+use flate2::CrcReader;
+use zip::{CompressionMethod, ZipArchive};
+
+use super::input::Stream;
+use super::{Fault, apple_health, decode_text};
+
+pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
+/// An Apple export has a file for every workout's route.
+const MOST_MEMBERS: usize = 100_000;
+/// Members whose start is unpacked in search of the export, the largest first.
+const MOST_TRIED: usize = 16;
+
+/// Where a member's packed bytes lie.
+pub(super) struct Member {
+    pub name: String,
+    pub start: u64,
+    pub length: u64,
+    index: usize,
+    deflated: bool,
+    checksum: u32,
+}
+
+/// The Apple Health export, whose name depends on the phone's language, or else the only file.
+pub(super) fn find(file: &File) -> Result<Member, Fault> {
+    let broken = |_| Fault::Damaged("is a zip archive that is cut short or damaged".to_owned());
+    let mut archive = ZipArchive::new(BufReader::new(file)).map_err(broken)?;
+    if archive.len() > MOST_MEMBERS {
+        return Err(Fault::TooLarge(format!("is an archive of over {MOST_MEMBERS} files")));
+    }
+    let mut members = Vec::new();
+    for index in 0..archive.len() {
+        let entry = archive.by_index_raw(index).map_err(broken)?;
+        let path = decode_text(entry.name_raw());
+        let name = path.rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
+        if name == "[Content_Types].xml" || name == "mimetype" {
+            return Err(Fault::Foreign("is a spreadsheet or another office document"));
+        }
+        // A Mac adds a hidden twin of every file.
+        if name.is_empty() || name.starts_with('.') {
+            continue;
+        }
+        let deflated = entry.compression() == CompressionMethod::Deflated;
+        if entry.encrypted() || !(deflated || entry.compression() == CompressionMethod::Stored) {
+            return Err(Fault::Archive("is a zip archive with a password or an unusual packing"));
+        }
+        let start = entry.data_start().unwrap_or_default();
+        let (length, checksum) = (entry.compressed_size(), entry.crc32());
+        members.push(Member { name, start, length, index, deflated, checksum });
+    }
+    members.sort_by_key(|member| std::cmp::Reverse(member.length));
+    let mut is_export = |member: &Member| {
+        let mut head = Vec::new();
+        if let Ok(entry) = archive.by_index(member.index) {
+            // What is damaged shows when the member is read in earnest.
+            let _ = entry.take(super::input::HEAD_BYTES as u64).read_to_end(&mut head);
+        }
+        apple_health::root(decode_text(&head).as_bytes()).is_some()
+    };
+    let is_xml = |member: &Member| member.name.to_lowercase().ends_with(".xml");
+    let mut candidates = (0..members.len()).filter(|&at| is_xml(&members[at])).take(MOST_TRIED);
+    match (candidates.find(|&at| is_export(&members[at])), members.len()) {
+        (Some(at), _) => Ok(members.swap_remove(at)),
+        (None, 1) => Ok(members.swap_remove(0)),
+        (None, 0) => Err(Fault::Empty),
+        (None, _) => {
+            Err(Fault::Archive("is an archive of several files with no Apple Health export"))
+        }
+    }
+}
+
+impl Member {
+    /// Unpacks `bytes`, which start at `self.start`.
+    pub fn unpack(&self, bytes: Stream) -> Stream {
+        let bytes = bytes.take(self.length);
+        let plain: Stream = if self.deflated {
+            Box::new(flate2::read::DeflateDecoder::new(bytes))
+        } else {
+            Box::new(bytes)
+        };
+        Box::new(Checked { plain: CrcReader::new(plain), expected: self.checksum })
+    }
+}
+
+/// The zip crate's own reader borrows its archive, so it cannot be handed on as a stream.
+struct Checked {
+    plain: CrcReader<Stream>,
+    expected: u32,
+}
+
+impl Read for Checked {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.plain.read(buffer)?;
+        if count == 0 && !buffer.is_empty() && self.plain.crc().sum() != self.expected {
+            return Err(io::Error::other("the archive's checksum is wrong"));
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,153 @@
+//! Beat intervals from a recorded ECG, which no later stage takes as a waveform.
+//!
+//! As in Pan and Tompkins (1985), a beat is a burst of energy in the band of the QRS complex. The
+//! threshold comes from each ten seconds themselves, so one artefact does not blind the search.
+
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+use super::number::median;
+use crate::Value;
+
+pub(super) const SLOWEST_HZ: f64 = 90.0;
+/// How long after a beat it is found, at most.
+pub(super) const LAG_S: f64 = BLOCK_S + 3.0 * MARGIN_S;
+const BLOCK_S: f64 = 10.0;
+const MARGIN_S: f64 = 1.0;
+const BAND_HZ: (f64, f64) = (8.0, 25.0);
+const QRS_S: f64 = 0.1;
+const REFRACTORY_S: f64 = 0.25;
+/// Any heart beats once in this time.
+const SLICE_S: f64 = 2.0;
+/// The least energy of a beat, as a share of the usual.
+const LEAST_BEAT: f64 = 0.15;
+/// How far the usual beat must stand above the quiet between beats. Noise reaches about ten.
+const LEAST_CONTRAST: f64 = 20.0;
+
+pub(super) struct Ecg {
+    rate_hz: f64,
+    filters: [Biquad; 2],
+    /// The first sample, taken off all so that the filters do not ring.
+    level: Option<f32>,
+    filtered: Vec<f64>,
+    /// The time of `filtered[0]`, and how many samples from there were searched before.
+    start: f64,
+    searched: usize,
+    last_beat: Option<f64>,
+}
+
+impl Ecg {
+    pub fn new(rate_hz: f64) -> Self {
+        let filters =
+            [Biquad::high_pass(BAND_HZ.0 / rate_hz), Biquad::low_pass(BAND_HZ.1 / rate_hz)];
+        let filtered = Vec::new();
+        Self { rate_hz, filters, level: None, filtered, start: 0.0, searched: 0, last_beat: None }
+    }
+
+    /// Takes samples from `time` on, with no gap since the last, and gives intervals with their ends.
+    pub fn push(&mut self, time: f64, samples: &[f32]) -> Vec<(f64, Value)> {
+        self.start = time - self.filtered.len() as f64 / self.rate_hz;
+        let (block, margin) = (self.samples(BLOCK_S), self.samples(MARGIN_S));
+        let mut intervals = Vec::new();
+        for &sample in samples {
+            let centred = f64::from(sample - *self.level.get_or_insert(sample));
+            let filtered = self.filters.iter_mut().fold(centred, |x, filter| filter.step(x));
+            self.filtered.push(filtered);
+            if self.filtered.len() == block + 2 * margin {
+                self.search(block + margin, &mut intervals);
+                self.filtered.drain(..block);
+                self.start += block as f64 / self.rate_hz;
+                self.searched = margin;
+            }
+        }
+        intervals
+    }
+
+    /// Gives the last intervals before a gap or the end.
+    pub fn finish(&mut self) -> Vec<(f64, Value)> {
+        let mut intervals = Vec::new();
+        self.search(self.filtered.len(), &mut intervals);
+        *self = Self::new(self.rate_hz);
+        intervals
+    }
+
+    fn samples(&self, seconds: f64) -> usize {
+        (seconds * self.rate_hz) as usize
+    }
+
+    fn search(&mut self, end: usize, intervals: &mut Vec<(f64, Value)>) {
+        let signal = &self.filtered;
+        let around =
+            |at: usize, reach: usize| at.saturating_sub(reach)..signal.len().min(at + reach + 1);
+        let half_qrs = self.samples(QRS_S / 2.0);
+        let mut sums = vec![0.0];
+        signal.iter().for_each(|x| sums.push(sums[sums.len() - 1] + x * x));
+        let windows = (0..signal.len()).map(|at| around(at, half_qrs));
+        let energy: Vec<f64> =
+            windows.map(|window| sums[window.end] - sums[window.start]).collect();
+
+        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        let usual = median(energy.chunks(self.samples(SLICE_S)).map(largest)).unwrap_or(0.0);
+        let middle = median(energy.iter().copied().step_by(half_qrs)).unwrap_or(0.0);
+        let lower = energy.iter().copied().step_by(half_qrs).filter(|energy| *energy <= middle);
+        if usual <= LEAST_CONTRAST * median(lower).unwrap_or(0.0) {
+            self.last_beat = None;
+            return;
+        }
+        let refractory = self.samples(REFRACTORY_S);
+        let is_beat = |&at: &usize| {
+            let stands_out = |reach| energy[around(at, reach)].iter().all(|e| *e <= energy[at]);
+            energy[at] > LEAST_BEAT * usual && stands_out(1) && stands_out(refractory)
+        };
+        for at in (self.searched..end).filter(is_beat) {
+            // The centre of the energy is finer than a sample, and the same in either polarity.
+            let window = around(at, 2 * half_qrs);
+            let weight = |index: usize| signal[index].powi(4);
+            let moment: f64 = window.clone().map(|index| index as f64 * weight(index)).sum();
+            let time = self.start + moment / window.map(weight).sum::<f64>() / self.rate_hz;
+            match self.last_beat.map(|last| time - last) {
+                Some(since_s) if since_s < REFRACTORY_S / 2.0 => continue,
+                Some(since_s) if since_s.is_finite() => {
+                    intervals.push((time, Value::Interval { ms: (since_s * 1e3) as f32 }));
+                }
+                _ => {}
+            }
+            self.last_beat = Some(time);
+        }
+    }
+}
+
+/// A second-order Butterworth filter. Corners are in cycles per sample.
+struct Biquad {
+    forward: [f64; 3],
+    back: [f64; 2],
+    state: [f64; 2],
+}
+
+impl Biquad {
+    fn low_pass(corner: f64) -> Self {
+        let side = (1.0 - (TAU * corner).cos()) / 2.0;
+        Self::new(corner, [side, 2.0 * side, side])
+    }
+
+    fn high_pass(corner: f64) -> Self {
+        let side = (1.0 + (TAU * corner).cos()) / 2.0;
+        Self::new(corner, [side, -2.0 * side, side])
+    }
+
+    fn new(corner: f64, forward: [f64; 3]) -> Self {
+        let (sin, cos) = (TAU * corner).sin_cos();
+        let damping = sin * FRAC_1_SQRT_2;
+        let normal = |coefficient: f64| coefficient / (1.0 + damping);
+        let back = [-2.0 * cos, 1.0 - damping].map(normal);
+        Self { forward: forward.map(normal), back, state: [0.0; 2] }
+    }
+
+    fn step(&mut self, input: f64) -> f64 {
+        let output = self.forward[0] * input + self.state[0];
+        self.state = [
+            self.forward[1] * input - self.back[0] * output + self.state[1],
+            self.forward[2] * input - self.back[1] * output,
+        ];
+        output
+    }
+}
