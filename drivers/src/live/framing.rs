@@ -42,6 +42,52 @@ impl Lines {
     }
 }
 
+/// What stands at the start of some bytes.
+pub(super) enum Scan {
+    /// A sound frame of this length, which has been dealt with.
+    Frame(usize),
+    /// It takes more bytes to tell.
+    Incomplete,
+    /// No frame starts here.
+    Garbage,
+}
+
+/// Binary frames. Start marks also occur inside data, so garbage is passed one byte at a time.
+#[derive(Default)]
+pub(super) struct Frames {
+    held: Vec<u8>,
+}
+
+impl Frames {
+    /// Shows `scan` each place at which a frame may start. Returns the number of frames.
+    pub fn feed(&mut self, bytes: &[u8], mut scan: impl FnMut(&[u8]) -> Scan) -> usize {
+        self.held.extend_from_slice(bytes);
+        let (mut start, mut frames) = (0, 0);
+        while start < self.held.len() {
+            match scan(&self.held[start..]) {
+                Scan::Frame(length) => (start, frames) = (start + length, frames + 1),
+                Scan::Garbage => start += 1,
+                Scan::Incomplete => break,
+            }
+        }
+        self.held.drain(..start);
+        frames
+    }
+
+    pub fn buffered(&self) -> usize {
+        self.held.len()
+    }
+}
+
+/// Whether `bytes` start with `mark`, as far as they go.
+pub(super) fn may_start_with(bytes: &[u8], mark: &[u8]) -> bool {
+    bytes.iter().zip(mark).all(|(byte, expected)| byte == expected)
+}
+
+pub(crate) fn xor(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0, |sum, byte| sum ^ byte)
+}
+
 /// Gathers samples into waves of about half a second, stamped by counting them.
 pub(super) struct Samples {
     kind: WaveKind,

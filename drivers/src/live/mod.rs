@@ -1,10 +1,17 @@
 //! Devices: a pure decoder each, on a few shared transports.
 
-mod framing;
+pub mod ble;
+pub(crate) mod framing;
 mod link;
+mod lsm800t;
 mod movement;
+mod mqtt;
+mod mr60bha2;
 pub mod murata;
 mod probe;
+mod push;
+mod r60abd1;
+mod scan;
 mod serial_bcg;
 mod transport;
 
@@ -13,6 +20,7 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 pub use link::{Link, Sink};
+pub use scan::{SerialDevice, serial_ports};
 
 use crate::{Placement, Reading};
 
@@ -21,7 +29,14 @@ use crate::{Placement, Reading};
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Device {
     Sca11h(murata::sca11h::Settings),
+    Sca10h(murata::sca10h::Settings),
     SerialBcg(serial_bcg::Settings),
+    Lsm800t(lsm800t::Settings),
+    Mr60bha2(mr60bha2::Settings),
+    R60abd1(r60abd1::Settings),
+    Ble(ble::Settings),
+    Push(push::Settings),
+    Mqtt(Box<mqtt::Settings>),
     Replay { files: Vec<PathBuf>, rate_hz: Option<f32>, column: Option<String> },
 }
 
@@ -59,6 +74,38 @@ pub trait Decoder: Send {
     }
 }
 
+/// A fresh decoder of every wire format, by name, for property tests and fuzzers.
+///
+/// Where a format comes in whole messages, each call of `decode` is one message.
+pub fn decoders() -> Vec<(&'static str, Box<dyn Decoder>)> {
+    vec![
+        ("sca11h", Box::<murata::sca11h::Local>::default()),
+        ("sca10h", Box::<murata::sca10h::Module>::default()),
+        ("serial-bcg", Box::new(serial_bcg::TextSamples::new(100.0, Vec::new()))),
+        ("lsm800t", Box::<lsm800t::Belt>::default()),
+        ("mr60bha2", Box::new(mr60bha2::Radar::new(None))),
+        ("r60abd1", Box::new(r60abd1::Radar::new(false))),
+        ("sca11h-cloud", Box::new(Whole(murata::post::Posts::default()))),
+        ("ble-heart-rate", Box::new(Whole(ble::heart_rate::Measurements))),
+        ("ble-pmd", Box::new(Whole(ble::pmd::Streams::default()))),
+        ("push", Box::new(Whole(push::Apps))),
+        ("mqtt", Box::new(Whole(mqtt::Settings::everything_on("")))),
+    ]
+}
+
+/// A format of whole messages as a [`Decoder`].
+struct Whole<M>(M);
+
+impl<M: Messages> Decoder for Whole<M> {
+    fn decode(&mut self, bytes: &[u8], readings: &mut Vec<Reading>) -> usize {
+        self.0.decode("", bytes).map(|decoded| readings.extend(decoded)).is_ok().into()
+    }
+
+    fn buffered(&self) -> usize {
+        0
+    }
+}
+
 /// What the settings of every kind of device provide.
 trait Driver: Sync {
     fn kind(&self) -> &'static str;
@@ -75,7 +122,14 @@ impl Device {
     fn driver(&self) -> Option<&dyn Driver> {
         Some(match self {
             Self::Sca11h(settings) => settings,
+            Self::Sca10h(settings) => settings,
             Self::SerialBcg(settings) => settings,
+            Self::Lsm800t(settings) => settings,
+            Self::Mr60bha2(settings) => settings,
+            Self::R60abd1(settings) => settings,
+            Self::Ble(settings) => settings,
+            Self::Push(settings) => settings,
+            Self::Mqtt(settings) => settings.as_ref(),
             Self::Replay { .. } => return None,
         })
     }

@@ -7,6 +7,7 @@ use fastrand::Rng;
 
 use super::bed_wave::{BedWave, Body};
 use super::night::Second;
+use crate::live::framing::xor;
 
 /// A movement from this size up hides the heartbeat from a bed sensor.
 const HIDES_BEATS: f32 = 0.6;
@@ -185,8 +186,4 @@ fn strength(movement: f32) -> f32 {
 /// A rate as devices send it: a whole number, and 0 for none.
 fn whole(rate: Option<f32>) -> u8 {
     rate.map_or(0, |rate| rate.round() as u8)
-}
-
-fn xor(bytes: &[u8]) -> u8 {
-    bytes.iter().fold(0, |sum, byte| sum ^ byte)
 }

@@ -127,15 +127,13 @@ fn follow((early, late): (f64, f64), ms: i32, second: f64) -> Option<(f64, f64)>
 /// intervals before. Sources differ, so both are understood.
 fn fresh_count(record: &Record, previous: &Record) -> usize {
     let [newest, older, oldest] = record.intervals;
-    if older <= 0 {
-        1
-    } else if oldest <= 0 {
-        2
-    } else if newest.saturating_add(older) <= ONE_SECOND_MS && oldest != previous.intervals[0] {
-        3
-    } else if oldest == previous.intervals[0] && [older, oldest] != previous.intervals[..2] {
-        2
-    } else {
-        1
+    let could_share_a_second = newest.saturating_add(older) <= ONE_SECOND_MS;
+    match (older > 0, oldest > 0) {
+        (false, _) => 1,
+        (true, false) => 2,
+        _ if [older, oldest] == previous.intervals[..2] => 1,
+        _ if oldest == previous.intervals[0] => 2,
+        _ if could_share_a_second => 3,
+        _ => 1,
     }
 }

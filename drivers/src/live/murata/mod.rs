@@ -1,5 +1,13 @@
 //! Murata's bed sensors: the SCA11H Wi-Fi node and the SCA10H module inside it.
 
+mod api;
 mod beats;
+mod cloud;
+mod discovery;
+pub(super) mod post;
 pub(crate) mod record;
+pub(super) mod sca10h;
 pub(super) mod sca11h;
+
+pub use api::{Api, Phase, Progress};
+pub use discovery::{Node, discover};

@@ -1,7 +1,10 @@
-//! The SCA11H node. In local mode it serves a record a line over TCP.
+//! The SCA11H node. In local mode it serves a record a line over TCP; in cloud mode it posts.
+
+use std::net::{IpAddr, SocketAddr};
 
 use serde::Deserialize;
 
+use super::cloud::Cloud;
 use super::record::{Record, Records};
 use crate::live::framing::Lines;
 use crate::live::transport::Tcp;
@@ -13,7 +16,23 @@ const RECORD_PORT: u16 = 8080;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
-    address: String,
+    address: Option<String>,
+    listen: Option<String>,
+    node_id: Option<String>,
+    allow_from: Option<String>,
+}
+
+impl Settings {
+    fn cloud(&self, listen: &str) -> Result<Cloud, String> {
+        let listen: SocketAddr = listen.parse().map_err(|_| {
+            format!("`listen` is {listen:?}, which is not IP:PORT; write it like \"0.0.0.0:80\"")
+        })?;
+        let allow_from = self.allow_from.as_ref().map(|from| {
+            from.parse::<IpAddr>()
+                .map_err(|_| format!("`allow_from` is {from:?}; give the IP address of the node"))
+        });
+        Ok(Cloud { listen, node_id: self.node_id.clone(), allow_from: allow_from.transpose()? })
+    }
 }
 
 impl Driver for Settings {
@@ -26,18 +45,28 @@ impl Driver for Settings {
     }
 
     fn validate(&self) -> Result<(), String> {
-        with_port(&self.address, RECORD_PORT)
-            .map(drop)
-            .map_err(|fault| format!("`address` {fault}"))
+        match (&self.address, &self.listen) {
+            (None, None) => Err("`address` is missing; give the node's HOST:PORT (`hypnod scan` finds it), or `listen` for cloud mode".into()),
+            (Some(_), Some(_)) => Err("`listen` is for cloud mode and `address` for local mode; keep one".into()),
+            (None, Some(listen)) => self.cloud(listen).map(drop),
+            _ if self.node_id.is_some() => Err("`node_id` is for cloud mode; remove it".into()),
+            _ if self.allow_from.is_some() => Err("`allow_from` is for cloud mode; remove it".into()),
+            (Some(address), None) => with_port(address, RECORD_PORT).map(drop).map_err(|fault| format!("`address` {fault}")),
+        }
     }
 
     fn silence_s(&self) -> f64 {
-        15.0
+        // In cloud mode the node may gather 90 records for a post.
+        if self.listen.is_some() { 200.0 } else { 15.0 }
     }
 
     fn feed(&self) -> Feed {
+        if let Some(Ok(cloud)) = self.listen.as_ref().map(|listen| self.cloud(listen)) {
+            return Feed::Link(Link::new(cloud));
+        }
+        let address = self.address.as_deref().unwrap_or_default();
         Feed::Link(Link::new(Tcp {
-            address: with_port(&self.address, RECORD_PORT).unwrap_or_default(),
+            address: with_port(address, RECORD_PORT).unwrap_or_default(),
             decoder: || Box::<Local>::default(),
             if_silent: "check that the node is in local mode, in range of Wi-Fi and on its magnetic plate",
             if_garbled: "check the port in `address`, and that the node is not in raw mode (`hypnod calibrate` sets it back)",

@@ -1,6 +1,6 @@
 //! The ways in which bytes get from a device to its decoder.
 
-mod ports;
+pub(super) mod ports;
 mod serial;
 mod tcp;
 

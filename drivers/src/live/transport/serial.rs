@@ -70,6 +70,11 @@ impl Serial {
         Self { if_garbled, ..self }
     }
 
+    /// For a device that may rightly be silent for longer.
+    pub fn patience(self, patience: Duration) -> Self {
+        Self { patience, ..self }
+    }
+
     fn serve(&self, outlet: &Outlet, mut stop: Stop) -> String {
         // The path is resolved anew each time, since a device may come back under another name.
         let builder = serialport::new(self.port.to_string_lossy(), self.bauds[0]).timeout(TICK);

@@ -1,0 +1,154 @@
+//! The SCA11H's HTTP interface, as far as calibration needs it. Every call blocks.
+
+use std::time::Duration;
+
+use base64::Engine;
+use serde_json::{Value, json};
+
+use super::sca11h::with_port;
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+const LARGEST_REPLY: u64 = 16 * 1024;
+
+/// The halves of the node's own calibration, a minute each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    EmptyBed = 1,
+    OccupiedBed = 2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Progress {
+    /// Seconds done, if the node says.
+    Running(Option<u8>),
+    Done,
+}
+
+/// One node. Each error is a cause and a mend.
+pub struct Api {
+    agent: ureq::Agent,
+    address: String,
+    authorization: String,
+}
+
+impl Api {
+    /// `address` is the host, with a port if its web page is not on 80.
+    pub fn new(address: &str, user: &str, password: &str) -> Result<Self, String> {
+        let address = with_port(address, 80).map_err(|fault| format!("the address {fault}"))?;
+        // The login goes to the node alone: through no proxy, and after no redirection.
+        let config = ureq::Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .max_idle_connections(0)
+            .http_status_as_error(false)
+            .timeout_global(Some(TIMEOUT));
+        let login = base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}"));
+        Ok(Self { agent: config.build().into(), address, authorization: format!("Basic {login}") })
+    }
+
+    /// Takes the node out of raw mode, and returns whether it was in it.
+    pub fn leave_raw_mode(&self) -> Result<bool, String> {
+        let raw = self.get_number("/bcg/mode", "mode")? != 0;
+        if raw {
+            self.set("/bcg/mode", json!({"mode": 0}))?;
+        }
+        Ok(raw)
+    }
+
+    /// Reverses the direction of measurement. Sources differ on which number is which way.
+    pub fn flip_direction(&self) -> Result<(), String> {
+        let direction = self.get_number("/bcg/dir", "dir")?;
+        self.set("/bcg/dir", json!({"dir": i32::from(direction == 0)}))
+    }
+
+    /// The six parameters that calibration sets.
+    pub fn parameters(&self) -> Result<String, String> {
+        let reply = self.call("/bcg/pars", None)?;
+        reply["pars"].as_str().map(str::to_owned).ok_or_else(|| self.strange("/bcg/pars"))
+    }
+
+    pub fn start(&self, phase: Phase) -> Result<(), String> {
+        let reply = self.call("/bcg/cali", Some(json!({"phase": phase as u8})))?;
+        Err(match number(&reply["errno"]) {
+            Some(0) => return Ok(()),
+            Some(-2) => "the node is calibrating already; wait a minute and start again".into(),
+            Some(-3) => {
+                "the node is in cloud mode with no URL; set one, or local mode, on its web page"
+                    .into()
+            }
+            Some(code) => format!("the node would not start (error {code}); switch it off and on"),
+            None => self.strange("/bcg/cali"),
+        })
+    }
+
+    /// How the phase is going. A phase that failed is an error.
+    pub fn progress(&self) -> Result<Progress, String> {
+        let reply = self.call("/bcg/cali", None)?;
+        let step = number(&reply["step"]).and_then(|step| u8::try_from(step).ok());
+        let fault = match number(&reply["status"]).ok_or_else(|| self.strange("/bcg/cali"))? {
+            0 => return Ok(Progress::Done),
+            -1 => return Ok(Progress::Running(step.filter(|step| *step <= 60))),
+            -2 => "the node has restarted; check its power supply and start again",
+            1 => "the node has not measured the empty bed; start again",
+            2 => {
+                "something shakes the bed; switch off fans and machines, keep still and start again"
+            }
+            3 => {
+                "the signal is too weak; move the node nearer the chest, along the bed, and start again"
+            }
+            7 => {
+                "something shakes the bed and the signal is too weak; switch off machines, move the node nearer the chest and start again"
+            }
+            8 => "the sensor inside the node does not answer; switch the node off and on",
+            code => {
+                return Err(format!(
+                    "calibration ended with the unknown status {code}; start again"
+                ));
+            }
+        };
+        Err(fault.into())
+    }
+
+    fn get_number(&self, path: &str, key: &str) -> Result<i64, String> {
+        number(&self.call(path, None)?[key]).ok_or_else(|| self.strange(path))
+    }
+
+    fn set(&self, path: &str, body: Value) -> Result<(), String> {
+        match number(&self.call(path, Some(body))?["errno"]) {
+            Some(0) => Ok(()),
+            _ => Err(format!("the node refused to change {path}; switch it off and on")),
+        }
+    }
+
+    fn call(&self, path: &str, body: Option<Value>) -> Result<Value, String> {
+        let address = &self.address;
+        let url = format!("http://{address}{path}");
+        let sent = match body {
+            Some(body) => self
+                .agent
+                .post(url)
+                .header("Authorization", &self.authorization)
+                .send(body.to_string()),
+            None => self.agent.get(url).header("Authorization", &self.authorization).call(),
+        };
+        let mut response = sent.map_err(|error| {
+            format!("no answer from {address}: {error}; give the address of the node's web page (`hypnod scan` finds it)")
+        })?;
+        if matches!(response.status().as_u16(), 401 | 403) {
+            return Err(format!("{address} refused the login; give --user and --password"));
+        }
+        let text = response.body_mut().with_config().limit(LARGEST_REPLY).read_to_vec();
+        text.ok()
+            .and_then(|text| serde_json::from_slice(&text).ok())
+            .ok_or_else(|| self.strange(path))
+    }
+
+    fn strange(&self, path: &str) -> String {
+        format!("{} does not answer {path} as an SCA11H does; check the address", self.address)
+    }
+}
+
+/// Some firmware sends its numbers as strings.
+fn number(value: &Value) -> Option<i64> {
+    value.as_i64().or_else(|| value.as_str()?.trim().parse().ok())
+}
