@@ -29,7 +29,7 @@ pub(crate) enum StoreError {
     InUse(PathBuf),
 }
 
-type Result<T> = std::result::Result<T, StoreError>;
+type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 #[derive(Default)]
 struct Held {
