@@ -4,6 +4,8 @@
 
 pub mod activity;
 pub mod features;
+pub mod lag;
+pub mod papers;
 pub mod raw;
 pub mod rhythm;
 mod signals;
