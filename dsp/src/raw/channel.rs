@@ -14,6 +14,8 @@ const KEPT_S: usize = 16;
 const CALM_RATIO: f32 = 2.5;
 /// Seconds between looks at the breathing's rhythm.
 const RHYTHM_PACE_S: usize = 4;
+/// A rhythm that stays this plain for a minute or so is breathing too.
+const RAGGED_RHYTHM: f32 = 0.62;
 /// Breaths are believed for this long after their rhythm was last plain: a waking one is ragged.
 const TRUST_S: usize = 300;
 /// A wave under this share of the last plain breaths is noise or the heart, not a breath.
@@ -79,7 +81,7 @@ impl Channel {
             sway: self.breaths.sway(),
             activity: self.breaths.activity(),
             turns_like_breathing: self.breaths.turns_like_breathing(),
-            breathes: false,
+            breathes: false, keeps_breathing: self.merit >= RAGGED_RHYTHM,
         };
         self.seconds += 1;
         self.fresh_s += 1;
@@ -107,7 +109,7 @@ impl Channel {
             rhythm = rhythm.max(self.breaths.rhythm(self.calm_s));
         }
         self.merit += 0.1 * (rhythm - self.merit);
-        self.levels.breathes = rhythm >= 1.0;
+        self.levels.breathes = rhythm >= 1.0 || rhythm.min(self.merit) >= RAGGED_RHYTHM;
         if self.levels.breathes {
             self.plain = Some((0, self.breaths.usual_depth(), self.levels.activity));
         }
@@ -142,7 +144,8 @@ impl Channel {
 
     /// The sleeper left `ago_s` before now, and took their breathing with them.
     pub fn forget_breathing(&mut self, ago_s: f64) {
-        (self.fresh_s, self.plain) = ((ago_s as usize).saturating_sub(3), None);
+        self.fresh_s = (ago_s as usize).saturating_sub(3);
+        (self.plain, self.merit) = (None, 0.0);
     }
 
     /// Someone has arrived, so the quiet is that of the `held` newest seconds.

@@ -26,6 +26,8 @@ const PULSELESS_S: f64 = 12.0;
 const APNEA_S: usize = 100;
 /// With no sign of life for this long, the bed is empty whatever the levels say.
 const LIFELESS_S: f64 = 300.0;
+/// The same where the breathing has lost its rhythm but kept its size.
+const RAGGED_S: f64 = 1800.0;
 
 /// One channel's sizes in one second.
 #[derive(Clone, Copy, Debug, Default)]
@@ -38,6 +40,8 @@ pub(super) struct Levels {
     pub turns_like_breathing: bool,
     /// A breathing rhythm was confirmed in this second.
     pub breathes: bool,
+/// It has been there for a minute or so, which a wandering drift does not manage.
+pub keeps_breathing: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -139,7 +143,8 @@ impl Presence {
             self.channels.iter().map(Channel::risen_s).max().filter(|&seconds| seconds >= 4);
         let is_expected = risen_s.is_some() || self.verdict.is_none();
         let pulse = pulse.filter(|pulse| pulse.is_lasting || (pulse.is_plain && is_expected));
-        let breathes = self.channels.iter().any(|channel| channel.now().breathes);
+        let proves = |now: Levels| now.breathes && (is_expected || now.keeps_breathing);
+let breathes = self.channels.iter().map(Channel::now).any(proves);
         if pulse.is_none() && !breathes && !self.channels.iter().any(Channel::sways) {
             if self.seconds.is_multiple_of(4) {
                 self.channels.iter_mut().for_each(|channel| channel.learn_empty(self.seconds));
@@ -175,7 +180,10 @@ impl Presence {
             self.life_s = t;
         }
         self.fallen_s = if has_fallen { self.fallen_s + 1 } else { 0 };
-        if t - self.life_s.max(self.upheaval_s) >= LIFELESS_S {
+        let is_ragged = |channel: &Channel| channel.breathing_has_fallen() == Some(false);
+        let patience_s = || if self.channels.iter().any(is_ragged) { RAGGED_S } else { LIFELESS_S };
+        let lifeless_s = t - self.life_s.max(self.upheaval_s);
+        if lifeless_s >= LIFELESS_S && lifeless_s >= patience_s() {
             return Some(self.life_s.max(self.upheaval_s));
         }
         if self.fallen_s < FALLEN_S || t - self.pulse_s < PULSELESS_S {
@@ -191,14 +199,13 @@ impl Presence {
 
     /// Breathing decides where there was any, since a fan that stops lowers the heart band too.
     fn has_fallen(&self) -> bool {
-        let mut breathing =
-            self.channels.iter().filter_map(Channel::breathing_has_fallen).peekable();
+        if self.channels.iter().any(Channel::sways) { return false; }
+let mut breathing = self.channels.iter().filter_map(Channel::breathing_has_fallen).peekable();
         if breathing.peek().is_some() {
             return breathing.all(|fallen| fallen);
         }
         let channels = || self.channels.iter();
-        !channels().any(Channel::sways)
-            && (channels().any(Channel::heart_has_fallen) || channels().all(Channel::is_as_empty))
+        channels().any(Channel::heart_has_fallen) || channels().all(Channel::is_as_empty)
     }
 }
 
@@ -276,7 +283,7 @@ impl Channel {
             is_gone
                 || (self.heart_has_fallen()
                     && self.now().activity < 0.25 * occupied
-                    && !self.sways()),
+                    ),
         )
     }
 

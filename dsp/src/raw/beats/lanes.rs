@@ -125,7 +125,7 @@ impl Texture {
     /// How many independent values `length` samples hold. A pure tone has two, and matches any
     /// copy of itself, so most of those two are not counted.
     pub fn freedom(&self, length: usize) -> f32 {
-        const OF_A_TONE: f32 = 1.5;
+        const OF_A_TONE: f32 = 1.25;
         let lags = self.correlation.iter().enumerate().take(length).skip(1);
         let shared: f32 = lags.map(|(lag, r)| r * r * (1.0 - lag as f32 / length as f32)).sum();
         let freedom = (length as f32 / (1.0 + 2.0 * shared) - OF_A_TONE).max(0.0);

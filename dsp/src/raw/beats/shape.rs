@@ -8,7 +8,7 @@ use crate::raw::filter::{dot, vertex};
 /// The share of the shape that lies before its strongest wave.
 const LEAD: f32 = 0.4;
 /// No beat is taken to repeat better than this share of its energy, which caps a lane's vote.
-const LEAST_MISFIT: f32 = 0.04;
+const LEAST_MISFIT: f32 = 0.015;
 /// The shape follows about this many beats.
 const MEMORY: f32 = 30.0;
 
@@ -60,7 +60,7 @@ impl Shape {
             let noise = (usual - energy).max(0.0) / (count - 1.0).max(1.0);
             let kept = if count > 1.0 { (1.0 - noise / energy).max(0.0) } else { 0.7 };
             wave.iter_mut().for_each(|value| *value *= kept);
-            let misfit = (usual - kept * kept * energy).max(2.0 * LEAST_MISFIT * usual);
+            let misfit = (usual - kept * kept * energy).max(5.0 * LEAST_MISFIT * usual);
             Some(Part { wave, freedom: texture.freedom(length), misfit })
         };
         let parts = window.lanes.iter().zip(textures).map(part).collect::<Option<_>>()?;

@@ -17,6 +17,8 @@ const REACH_S: f64 = 8.0;
 const SHORTEST_SEARCH_S: usize = 6;
 /// The longest waits between searches: in an empty bed, with no heart, a faint one and a clear one.
 const LONGEST_WAITS_S: [usize; 4] = [60, 30, 60, 240];
+/// For how long after plain beats more are expected.
+const HOPE_S: f64 = 600.0;
 /// Searching finds this much evidence in plain noise, on top of [`SURE_SCORE`] a beat.
 const LUCK: f32 = 8.0;
 /// A new shape must explain this many times more than the one in use.
@@ -36,6 +38,8 @@ pub(in crate::raw) struct Tracker {
     waited_s: usize,
     wait_s: usize,
     was_heard: bool,
+/// When beats were last plain.
+plain_s: f64,
 }
 
 impl Tracker {
@@ -50,7 +54,7 @@ impl Tracker {
             seconds: 0,
             waited_s: 0,
             wait_s: 0,
-            was_heard: false,
+            was_heard: false, plain_s: 0.0,
         }
     }
 
@@ -67,9 +71,10 @@ impl Tracker {
         let score = self.train.score_lately(self.now_s);
         let is_heard = score >= SURE_SCORE;
         let is_calm = calm_s >= SHORTEST_SEARCH_S;
-        if !is_heard && (self.was_heard || !is_calm) {
-            self.wait_s = 0;
-        }
+        if score >= PLAIN_SCORE { self.plain_s = self.now_s; }
+// A new posture is worth a search at once, unless this sensor never shows a beat.
+let is_hopeful = !is_occupied || self.now_s - self.plain_s < HOPE_S;
+if !is_heard && (self.was_heard || (!is_calm && is_hopeful)) { self.wait_s = 0; }
         self.was_heard = score >= PLAIN_SCORE || (self.was_heard && is_heard);
         let longest_s = LONGEST_WAITS_S[usize::from(is_occupied || is_heard)
             + usize::from(is_heard)

@@ -10,7 +10,7 @@ use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::train::Train;
-use super::{Beat, INTERVALS_S};
+use super::{Beat, INTERVALS_S, middle};
 use crate::raw::filter::{dot, vertex};
 use crate::raw::recent::Recent;
 use crate::raw::{SECOND, WORK_HZ};
@@ -28,19 +28,24 @@ const FOLLOW: f32 = 0.2;
 const PROMINENCE: f32 = 0.3;
 /// Luo's least distance is 0.4 s, which a heart at 150 a minute undercuts half of the time.
 const DISTANCE: usize = 18;
-/// A slow heart leaves room for lesser waves. A J peak has this share of the third tallest.
-const LEAST_SHARE: f32 = 0.55;
-/// Intervals further than this ratio from the recent mean are withheld, where Luo replaces them.
+/// A slow heart leaves room for lesser waves, so the distance grows to this share of its period.
+const DISTANCE_SHARE: f32 = 0.6;
+/// The period is that of the wave's envelope, at one sample in so many, up to 1.8 s.
+const COARSE: usize = 4;
+const LAGS: usize = 24;
+/// Intervals further than this ratio from the recent median are withheld; Luo replaces them.
 const USUAL: std::ops::RangeInclusive<f32> = 0.75..=1.3;
 /// Samples on each side of a peak that are compared with the beat before.
 const COMPARED: usize = 15;
 /// The independent values that such a piece is taken to hold.
-const FREEDOM: f32 = 7.0;
+const FREEDOM: f32 = 10.0;
 
 struct Channel {
     samples: Recent<f32>,
     energies: [f32; SCALES],
     skew: f32,
+    /// The autocorrelation of the envelope.
+    repeats: [f32; LAGS],
     /// The mean score of recent beats.
     merit: f32,
     train: Train,
@@ -67,6 +72,7 @@ impl Wavelet {
             samples: Recent::new(BLOCK),
             energies: [0.0; SCALES],
             skew: 0.0,
+            repeats: [0.0; LAGS],
             merit: 0.0,
             train: Train::default(),
         };
@@ -137,6 +143,7 @@ impl Wavelet {
         half.iter_mut().zip(&self.responses[scale][0]).for_each(|(bin, gain)| *bin *= gain);
         mirror.fill(Complex32::ZERO);
         self.inverse.process_with_scratch(&mut spectrum, &mut self.scratch);
+        channel.note_envelope(&spectrum[..channel.samples.len()]);
         let wave = spectrum.map(|value| value.re);
         let squares = wave.map(|value| value * value);
         let skew = dot(&wave, &squares) / dot(&wave, &wave).powf(1.5).max(f32::MIN_POSITIVE);
@@ -147,6 +154,26 @@ impl Wavelet {
 }
 
 impl Channel {
+    fn note_envelope(&mut self, analytic: &[Complex32]) {
+        let size = |part: &[Complex32]| part.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt();
+        let mut envelope: Vec<f32> = analytic.chunks_exact(COARSE).map(size).collect();
+        let mean = envelope.iter().sum::<f32>() / envelope.len().max(1) as f32;
+        envelope.iter_mut().for_each(|value| *value -= mean);
+        let energy = dot(&envelope, &envelope).max(f32::MIN_POSITIVE);
+        for (lag, repeat) in self.repeats.iter_mut().enumerate().take(envelope.len()) {
+            *repeat += FOLLOW * (dot(&envelope, &envelope[lag..]) / energy - *repeat);
+        }
+    }
+
+    /// The least distance between J peaks. Of the lags at which the envelope repeats about
+    /// equally well, the period is the shortest.
+    fn distance(&self) -> usize {
+        let lags = DISTANCE.div_ceil(COARSE)..LAGS;
+        let best = self.repeats[lags.clone()].iter().copied().fold(0.0, f32::max);
+        let period = lags.into_iter().find(|&lag| self.repeats[lag] >= 0.6 * best).unwrap_or(0);
+        DISTANCE.max((DISTANCE_SHARE * (period * COARSE) as f32) as usize)
+    }
+
     /// Adds the block's peaks that come after the beats already known.
     fn take_peaks(&mut self, wave: &[f32], start_s: f64) {
         // The last block could not see what followed its last peaks.
@@ -158,7 +185,7 @@ impl Channel {
                 + (at as f64 + f64::from(vertex([wave[at - 1], wave[at], wave[at + 1]]))) / WORK_HZ
         };
         let known_s = self.train.beats().last().map_or(f64::NEG_INFINITY, |beat| beat.t);
-        let peaks = peaks(wave);
+        let peaks = peaks(wave, self.distance());
         for (place, &at) in peaks.iter().enumerate() {
             let t = time(at);
             if t < known_s + DISTANCE as f64 / WORK_HZ {
@@ -168,11 +195,13 @@ impl Channel {
             let interval_s = before.map(|before| (t - time(before)) as f32);
             let neighbour = before.or(peaks.get(place + 1).copied());
             let score = neighbour.map_or(0.0, |other| self.likeness(other, at));
-            let recent =
-                self.train.beats().iter().rev().take(24).filter_map(|beat| beat.interval_s);
-            let usual = crate::stats::mean(recent).zip(interval_s);
+            let recent = self.train.beats().iter().rev().filter_map(|beat| beat.interval_s);
+            let mut usual = [0.0; 15];
+            let count =
+                usual.iter_mut().zip(recent).map(|(slot, interval_s)| *slot = interval_s).count();
+            let usual = middle(&mut usual[..count]).zip(interval_s);
             let is_usual =
-                usual.is_none_or(|(mean, interval_s)| USUAL.contains(&(interval_s / mean)));
+                usual.is_none_or(|(usual_s, interval_s)| USUAL.contains(&(interval_s / usual_s)));
             self.merit += 0.05 * (score - self.merit);
             self.train.extend([Beat {
                 t,
@@ -205,7 +234,7 @@ fn response(scale: usize) -> [Vec<f32>; 2] {
 }
 
 /// The J peaks of a wave, in order.
-fn peaks(wave: &[f32]) -> Vec<usize> {
+fn peaks(wave: &[f32], distance: usize) -> Vec<usize> {
     let (sum, count) = wave.iter().fold((0.0, 0_u32), |(sum, count), &value| {
         (sum + value.max(0.0), count + u32::from(value > 0.0))
     });
@@ -217,14 +246,11 @@ fn peaks(wave: &[f32]) -> Vec<usize> {
     tall.sort_unstable_by(|&a, &b| wave[b].total_cmp(&wave[a]));
     let mut kept: Vec<usize> = Vec::new();
     for at in tall {
-        if kept.get(2).is_some_and(|&third| wave[at] < LEAST_SHARE * wave[third]) {
-            break;
-        }
         let dips = |side: &mut dyn Iterator<Item = &f32>| {
             side.take_while(|&&value| value <= wave[at])
                 .any(|&value| value <= wave[at] - prominence)
         };
-        let is_alone = kept.iter().all(|other| other.abs_diff(at) >= DISTANCE);
+        let is_alone = kept.iter().all(|other| other.abs_diff(at) >= distance);
         if is_alone && dips(&mut wave[..at].iter().rev()) && dips(&mut wave[at..].iter()) {
             kept.push(at);
         }
