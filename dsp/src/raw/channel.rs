@@ -81,7 +81,8 @@ impl Channel {
             sway: self.breaths.sway(),
             activity: self.breaths.activity(),
             turns_like_breathing: self.breaths.turns_like_breathing(),
-            breathes: false, keeps_breathing: self.merit >= RAGGED_RHYTHM,
+            breathes: false,
+            keeps_breathing: self.merit >= RAGGED_RHYTHM,
         };
         self.seconds += 1;
         self.fresh_s += 1;

@@ -40,8 +40,8 @@ pub(super) struct Levels {
     pub turns_like_breathing: bool,
     /// A breathing rhythm was confirmed in this second.
     pub breathes: bool,
-/// It has been there for a minute or so, which a wandering drift does not manage.
-pub keeps_breathing: bool,
+    /// It has been there for a minute or so, which a wandering drift does not manage.
+    pub keeps_breathing: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -144,7 +144,7 @@ impl Presence {
         let is_expected = risen_s.is_some() || self.verdict.is_none();
         let pulse = pulse.filter(|pulse| pulse.is_lasting || (pulse.is_plain && is_expected));
         let proves = |now: Levels| now.breathes && (is_expected || now.keeps_breathing);
-let breathes = self.channels.iter().map(Channel::now).any(proves);
+        let breathes = self.channels.iter().map(Channel::now).any(proves);
         if pulse.is_none() && !breathes && !self.channels.iter().any(Channel::sways) {
             if self.seconds.is_multiple_of(4) {
                 self.channels.iter_mut().for_each(|channel| channel.learn_empty(self.seconds));
@@ -161,7 +161,9 @@ let breathes = self.channels.iter().map(Channel::now).any(proves);
     }
 
     fn departure(&mut self, t: f64, pulse: Option<Heard>) -> Option<f64> {
-        if let Some(pulse) = pulse {
+        // What is heard in a bed that is as quiet as when empty is the room.
+        let is_deserted = |channel: &Channel| channel.is_as_empty() && channel.heart_has_fallen();
+        if let Some(pulse) = pulse.filter(|_| !self.channels.iter().all(is_deserted)) {
             self.pulse_s = pulse.last_s;
         }
         let has_pulse = t - self.pulse_s < 4.0;
@@ -199,8 +201,11 @@ let breathes = self.channels.iter().map(Channel::now).any(proves);
 
     /// Breathing decides where there was any, since a fan that stops lowers the heart band too.
     fn has_fallen(&self) -> bool {
-        if self.channels.iter().any(Channel::sways) { return false; }
-let mut breathing = self.channels.iter().filter_map(Channel::breathing_has_fallen).peekable();
+        if self.channels.iter().any(Channel::sways) {
+            return false;
+        }
+        let mut breathing =
+            self.channels.iter().filter_map(Channel::breathing_has_fallen).peekable();
         if breathing.peek().is_some() {
             return breathing.all(|fallen| fallen);
         }
@@ -279,12 +284,7 @@ impl Channel {
             None => 0.3 * occupied,
         };
         let is_gone = self.now().activity < limit.clamp(0.04 * occupied, 0.6 * occupied);
-        Some(
-            is_gone
-                || (self.heart_has_fallen()
-                    && self.now().activity < 0.25 * occupied
-                    ),
-        )
+        Some(is_gone || (self.heart_has_fallen() && self.now().activity < 0.25 * occupied))
     }
 
     fn heart_has_fallen(&self) -> bool {

@@ -14,10 +14,20 @@ const MEMORY_S: f64 = 300.0;
 const CLEARLY: f32 = 1.5;
 /// A change of the balance by this ratio means that someone lay down, rolled over or left.
 const UPSET: f32 = 2.5;
+/// The share of a change of balance that is taken over at each comparison.
+const FOLLOW: f32 = 0.05;
 /// A difference of beat quality that tells the near side from the far one.
 const CLEARER: f32 = 0.1;
+/// Findings come 10 s late, so a side is silent only when its newest is older than this.
+const SILENT_S: f64 = 14.0;
 /// Seconds of pulse strength that make a level.
 const LEVEL_S: usize = 20;
+
+/// Shares of events at one fixed lag that speak for one body and for two, and the correlation of
+/// their periods that confirms one.
+const IN_STEP: f32 = 0.7;
+const OUT_OF_STEP: f32 = 0.45;
+const TOGETHER: f32 = 0.7;
 
 /// How two series of one rhythm are compared.
 struct Rhythm {
@@ -74,7 +84,7 @@ impl Side {
 struct Echo {
     side: usize,
     confirmed_s: f64,
-    /// Side 0's strength over side 1's when the side was chosen.
+    /// Side 0's usual strength over side 1's.
     balance: f32,
 }
 
@@ -132,27 +142,38 @@ impl Sides {
             return;
         }
         let balance = left.strength().zip(right.strength()).map_or(1.0, |(a, b)| a / b);
-        let hearts = HEART.same(&left.beats, &right.beats);
-        let breaths = BREATH.same(&left.breaths, &right.breaths);
-        let is_upset = |echo: &Echo| (balance / echo.balance).ln().abs() > UPSET.ln();
-        match (hearts.or(breaths), self.echo) {
-            (Some(true), Some(echo)) if !is_upset(&echo) => {
-                self.echo = Some(Echo { confirmed_s: now, ..echo });
+        let growth =
+            |echo: Echo| (balance / echo.balance).powi(if echo.side == 0 { 1 } else { -1 });
+        if self.echo.is_some_and(|echo| growth(echo) > UPSET) {
+            // Someone may have lain down there, so what matched before proves nothing now.
+            self.echo = None;
+            for side in &mut self.sides {
+                side.beats.clear();
+                side.breaths.clear();
             }
-            (Some(true), earlier) => {
-                let side = self.weaker(balance).or(earlier.map(|echo| echo.side));
+            return;
+        }
+        let same = HEART
+            .same(&left.beats, &right.beats)
+            .or_else(|| BREATH.same(&left.breaths, &right.breaths));
+        match (same, self.echo) {
+            (Some(true), Some(echo)) => {
+                // The balance follows a change of posture, but too slowly to hide an arrival.
+                let balance = echo.balance * (balance / echo.balance).powf(FOLLOW);
+                let is_scaled = self.gains().is_some();
+                let side = self.weaker(balance, UPSET).filter(|_| is_scaled).unwrap_or(echo.side);
+                self.echo = Some(Echo { side, confirmed_s: now, balance });
+            }
+            (Some(true), None) => {
                 let later = usize::from(right.occupied_since >= left.occupied_since);
-                self.echo = Some(Echo { side: side.unwrap_or(later), confirmed_s: now, balance });
+                let side = self.weaker(balance, CLEARLY).unwrap_or(later);
+                self.echo = Some(Echo { side, confirmed_s: now, balance });
             }
             (Some(false), _) => {
                 self.echo = None;
                 self.sides.iter_mut().for_each(|side| side.own = side.strength());
             }
-            (None, echo) => {
-                let grew =
-                    |echo: &Echo| is_upset(echo) && (balance > echo.balance) == (echo.side == 0);
-                self.echo = echo.filter(|echo| now - echo.confirmed_s < MEMORY_S && !grew(echo));
-            }
+            (None, echo) => self.echo = echo.filter(|echo| now - echo.confirmed_s < MEMORY_S),
         }
     }
 
@@ -160,22 +181,28 @@ impl Sides {
     fn is_fading(&self, echo: &Echo, now: f64) -> bool {
         let side = &self.sides[echo.side];
         let heard =
-            |events: &VecDeque<Event>| events.back().is_some_and(|last| now - last.t < 14.0);
+            |events: &VecDeque<Event>| events.back().is_some_and(|last| now - last.t < SILENT_S);
         let silent = !heard(&side.beats) && !heard(&side.breaths);
         side.occupied_since.is_some() && silent && now - echo.confirmed_s < HEART.span_s
     }
 
-    /// The side that clearly hears less, by the best measure that both sides have.
-    fn weaker(&self, balance: f32) -> Option<usize> {
+    /// A level of each side that stands for its gain.
+    fn gains(&self) -> Option<(f32, f32)> {
         let [left, right] = &self.sides;
-        let gains = left.own.zip(right.own).or(left.empty.zip(right.empty));
+        left.own.zip(right.own).or(left.empty.zip(right.empty))
+    }
+
+    /// The side that hears less by `ratio`, on the best measure that both sides have.
+    fn weaker(&self, balance: f32, ratio: f32) -> Option<usize> {
+        let [left, right] = &self.sides;
+        let gains = self.gains();
         let quality = |side: &Side| median(side.qualities.iter().copied()).unwrap_or(0.0);
         let clearer = quality(left) - quality(right);
         if gains.is_none() && clearer.abs() > CLEARER {
             return Some(usize::from(clearer > 0.0));
         }
         let balance = gains.map_or(balance, |(left, right)| balance * right / left);
-        (balance.ln().abs() > CLEARLY.ln()).then_some(usize::from(balance > 1.0))
+        (balance.ln().abs() > ratio.ln()).then_some(usize::from(balance > 1.0))
     }
 }
 
@@ -217,11 +244,11 @@ impl Rhythm {
         for lag in lags {
             let share = in_step(lag).count() as f32 / shared as f32;
             let together = || correlation(in_step(lag).map(|pair| (pair.1, pair.2)));
-            if share >= 0.7 && together().is_some_and(|r| r >= 0.7) {
+            if share >= IN_STEP && together().is_some_and(|r| r >= TOGETHER) {
                 return Some(true);
             }
             most = most.max(share);
         }
-        (most < 0.45).then_some(false)
+        (most < OUT_OF_STEP).then_some(false)
     }
 }

@@ -111,15 +111,16 @@ fn tamed(lane: &[f32]) -> Vec<f32> {
 pub(super) struct Texture {
     pub power: f32,
     correlation: [f32; LAGS],
-    /// How many lanes say the same thing. Together they get one vote.
-    copies: f32,
+    /// Lanes that say the same thing share one vote, and a hum has none.
+    vote: f32,
 }
 
 impl Texture {
     fn of(lane: &[f32], copies: f32) -> Self {
         let energy = dot(lane, lane).max(f32::MIN_POSITIVE);
         let at = |lag: usize| dot(lane, lane.get(lag..).unwrap_or_default()) / energy;
-        Self { power: energy / lane.len() as f32, correlation: std::array::from_fn(at), copies }
+        let vote = (1.0 - hum(lane).powi(2)) / copies;
+        Self { power: energy / lane.len() as f32, correlation: std::array::from_fn(at), vote }
     }
 
     /// How many independent values `length` samples hold. A pure tone has two, and matches any
@@ -129,6 +130,22 @@ impl Texture {
         let lags = self.correlation.iter().enumerate().take(length).skip(1);
         let shared: f32 = lags.map(|(lag, r)| r * r * (1.0 - lag as f32 / length as f32)).sum();
         let freedom = (length as f32 / (1.0 + 2.0 * shared) - OF_A_TONE).max(0.0);
-        if self.power > 1e-30 { freedom / self.copies } else { 0.0 }
+        if self.power > 1e-30 { freedom * self.vote } else { 0.0 }
     }
+}
+
+/// The share of a lane that is one steady tone: the least height of its autocorrelation's
+/// envelope a few seconds out. That of noise, or of a wandering heart, has fallen away by then.
+fn hum(lane: &[f32]) -> f32 {
+    let at = |lag: usize| {
+        let later = lane.get(lag..).unwrap_or_default();
+        dot(lane, later) / later.len().max(1) as f32
+    };
+    let power = at(0).max(f32::MIN_POSITIVE);
+    let sine_squared = (1.0 - (at(1) / power).powi(2)).max(1e-3);
+    let height = |lag: usize| {
+        let slope = (at(lag + 1) - at(lag - 1)) / power;
+        (at(lag) / power).powi(2) + 0.25 * slope * slope / sine_squared
+    };
+    (2 * SECOND..4 * SECOND).step_by(11).map(height).fold(1.0, f32::min).sqrt()
 }

@@ -4,7 +4,7 @@ use super::lanes::{KEPT_S, Lanes};
 use super::path::{self, Pace};
 use super::search::{Guess, search};
 use super::shape::Shape;
-use super::train::{PLAIN_SCORE, SURE_SCORE, Train};
+use super::train::{PLAIN_SCORE, SURE_SCORE, Train, haste};
 use crate::raw::SECOND;
 
 /// Seconds between turns of matching.
@@ -38,8 +38,8 @@ pub(in crate::raw) struct Tracker {
     waited_s: usize,
     wait_s: usize,
     was_heard: bool,
-/// When beats were last plain.
-plain_s: f64,
+    /// When beats were last plain.
+    plain_s: f64,
 }
 
 impl Tracker {
@@ -54,7 +54,8 @@ impl Tracker {
             seconds: 0,
             waited_s: 0,
             wait_s: 0,
-            was_heard: false, plain_s: 0.0,
+            was_heard: false,
+            plain_s: 0.0,
         }
     }
 
@@ -71,10 +72,14 @@ impl Tracker {
         let score = self.train.score_lately(self.now_s);
         let is_heard = score >= SURE_SCORE;
         let is_calm = calm_s >= SHORTEST_SEARCH_S;
-        if score >= PLAIN_SCORE { self.plain_s = self.now_s; }
-// A new posture is worth a search at once, unless this sensor never shows a beat.
-let is_hopeful = !is_occupied || self.now_s - self.plain_s < HOPE_S;
-if !is_heard && (self.was_heard || (!is_calm && is_hopeful)) { self.wait_s = 0; }
+        if score >= PLAIN_SCORE {
+            self.plain_s = self.now_s;
+        }
+        // A new posture is worth a search at once, unless this sensor never shows a beat.
+        let is_hopeful = !is_occupied || self.now_s - self.plain_s < HOPE_S;
+        if (!is_heard && self.was_heard) || (!is_calm && is_hopeful) {
+            self.wait_s = 0;
+        }
         self.was_heard = score >= PLAIN_SCORE || (self.was_heard && is_heard);
         let longest_s = LONGEST_WAITS_S[usize::from(is_occupied || is_heard)
             + usize::from(is_heard)
@@ -153,7 +158,8 @@ if !is_heard && (self.was_heard || (!is_calm && is_hopeful)) { self.wait_s = 0; 
             let suits = known.shape.len().abs_diff(found.shape.len()) * 5 <= found.shape.len();
             known.evidence * if suits { BETTER } else { 1.0 }
         });
-        if found.evidence < (SURE_SCORE * expected + LUCK).max(to_beat) {
+        if found.evidence < (SURE_SCORE / haste(found.pace.period_s) * expected + LUCK).max(to_beat)
+        {
             return;
         }
         let closed = found.beats.iter().rfind(|beat| beat.t <= self.now_s - OPEN_S);

@@ -20,7 +20,7 @@ const KEPT: usize = 96;
 const CLOCKWORK_BEATS: usize = 48;
 /// A heart strays at least this much from a steady beat, and this many standard errors.
 const LEAST_STRAY_S: f32 = 0.004;
-const LEAST_STRAY_BLURS: f32 = 3.5;
+const LEAST_STRAY_BLURS: f32 = 5.0;
 
 #[derive(Debug, Default)]
 pub(in crate::raw) struct Train {
@@ -83,7 +83,7 @@ impl Train {
             count += 1.0;
         }
         let share = (covered_s / (0.8 * (to_s - from_s) as f32)).min(1.0);
-        if count >= 2.0 { share * sum / count } else { 0.0 }
+        if count >= 2.0 { share * haste(covered_s / count) * sum / count } else { 0.0 }
     }
 
     fn between(&self, from_s: f64, to_s: f64) -> &[Beat] {
@@ -149,24 +149,43 @@ impl Train {
     }
 }
 
+/// How much more a fast heart's scores count. Its beats are shorter and so score less, but more
+/// of them stand behind each mean.
+pub(super) fn haste(period_s: f32) -> f32 {
+    const RESTING_S: f32 = 0.8;
+    (RESTING_S / period_s).sqrt().max(1.0)
+}
+
 /// Whether spans of a few beats differ by more than the error of measuring them.
 /// A heart's differences add up over a longer span; a motor's do not.
 fn strays(beats: &[Beat]) -> bool {
     let mut blurs: Vec<f32> = beats.iter().map(|beat| beat.blur_s).collect();
     let Some(blur_s) = middle(&mut blurs) else { return false };
-    [1, 2, 4, 8, 16].into_iter().any(|count| {
-        let runs = beats.windows(count + 1).filter(|run| {
-            run[1..].iter().all(|beat| beat.interval_s.is_some())
-                && run[0].score.min(run[count].score) > LEAST_SCORE
-        });
-        let mut spans: Vec<f32> = runs.map(|run| (run[count].t - run[0].t) as f32).collect();
-        let Some(usual) = middle(&mut spans).filter(|_| spans.len() >= count + 3) else {
-            return false;
-        };
-        spans.iter_mut().for_each(|span| *span = (*span - usual).abs());
-        // So few spans may differ by chance.
-        let doubt = 1.0 + 3.0 / spans.len() as f32;
-        let least_s = doubt * LEAST_STRAY_S.max(LEAST_STRAY_BLURS * blur_s);
-        middle(&mut spans).is_some_and(|stray| 1.5 * stray > least_s)
-    })
+    let least_s = LEAST_STRAY_S.max(LEAST_STRAY_BLURS * blur_s);
+    let is_wide = |count: usize| {
+        stray(beats, count).is_some_and(|(stray_s, spans)| {
+            // So few spans may differ by chance.
+            spans >= count + 3 && stray_s > least_s * (1.0 + 3.0 / spans as f32)
+        })
+    };
+    // A motor's cycle that is cut into uneven parts still adds up to the same every time.
+    let single_s = stray(beats, 1).map_or(0.0, |(stray_s, _)| stray_s);
+    let adds_up = |count: usize| {
+        stray(beats, count)
+            .is_some_and(|(stray_s, spans)| spans >= 4 && stray_s < least_s.min(0.2 * single_s))
+    };
+    [1, 2, 4, 8, 16].into_iter().any(is_wide) && !(2..=4).any(adds_up)
+}
+
+/// A robust deviation of the spans of `count` intervals, and how many such spans there are.
+fn stray(beats: &[Beat], count: usize) -> Option<(f32, usize)> {
+    let is_whole = |run: &&[Beat]| {
+        run[1..].iter().all(|beat| beat.interval_s.is_some())
+            && run[0].score.min(run[count].score) > LEAST_SCORE
+    };
+    let runs = beats.windows(count + 1).filter(is_whole);
+    let mut spans: Vec<f32> = runs.map(|run| (run[count].t - run[0].t) as f32).collect();
+    let usual = middle(&mut spans)?;
+    spans.iter_mut().for_each(|span| *span = (*span - usual).abs());
+    Some((1.5 * middle(&mut spans)?, spans.len()))
 }
