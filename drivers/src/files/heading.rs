@@ -100,6 +100,14 @@ fn has(names: &str, word: &str) -> bool {
     names.split(' ').any(|name| name == word)
 }
 
+/// Whether a cell gives a unit and nothing else.
+pub(super) fn is_unit(cell: &str) -> bool {
+    const OTHER_UNITS: &str = "v mv uv µv g mg au raw hh mm ss 1";
+    let unit =
+        |word: &String| has(FILLERS, word) || has(OTHER_UNITS, word) || find(UNITS, word).is_some();
+    words(cell).iter().all(unit)
+}
+
 impl Heading {
     pub fn parse(name: &str) -> Self {
         let all = words(name);

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use super::{Fault, archive, text};
 
 /// Enough for titles, comments and some thousand rows.
-pub(super) const HEAD_BYTES: usize = 64 << 10;
+pub(super) const HEAD_BYTES: usize = 512 << 10;
 const MOST_BYTES: u64 = 16 << 30;
 /// Recordings pack about tenfold and Apple's XML some thirtyfold; a bomb packs a thousandfold.
 const MOST_PACKING: u64 = 300;

@@ -14,8 +14,9 @@ impl Decimal {
     pub fn of<'a>(cells: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut doubtful = None;
         let mut bare_hundreds = false;
-        for cell in cells.map(bare).filter(|cell| Self::Either.parse(cell).is_some()) {
-            let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+        for cell in cells.filter(|cell| Self::Either.parse(cell).is_some()) {
+            let cell = plain(bare(cell));
+            let digits = cell.strip_prefix(b"-").unwrap_or(&cell);
             let Some(last) = digits.iter().rposition(is_mark) else {
                 bare_hundreds |= digits.len() == 3;
                 continue;
@@ -54,14 +55,7 @@ impl Decimal {
         if cell.is_empty() || cell.len() > LONGEST {
             return None;
         }
-        let mut plain = if cell.is_ascii() {
-            cell.to_vec()
-        } else {
-            let text = super::decode_text(cell).replace('\u{2212}', "-");
-            text.replace(['\u{a0}', '\u{202f}', '\u{2009}', '\u{2019}', '\u{200b}'], "")
-                .into_bytes()
-        };
-        plain.retain(|byte| *byte != b'\'');
+        let plain = plain(cell);
         let last = plain.iter().rposition(is_mark);
         let alone = last.is_some_and(|at| !plain[..at].contains(&plain[at]));
         let fraction = last.filter(|&at| match self {
@@ -80,6 +74,31 @@ impl Decimal {
             }
         }
         fast_float2::parse(digits).ok()
+    }
+}
+
+/// A number in ASCII, with its sign in front and with no unit and no spaces in it.
+fn plain(cell: &[u8]) -> Vec<u8> {
+    const UNITS: [&str; 12] =
+        ["s", "sec", "ms", "ns", "bpm", "rpm", "hz", "g", "mg", "kg", "v", "mv"];
+    const FULL_WIDTH_ABOVE_ASCII: u32 = 0xfee0;
+    if cell.iter().all(|byte| byte.is_ascii_digit() || is_mark(byte)) {
+        return cell.to_vec();
+    }
+    let ascii = |letter: char| match letter {
+        '\u{2212}' | '\u{2013}' => Some('-'),
+        '\u{ff01}'..='\u{ff5e}' => char::from_u32(u32::from(letter) - FULL_WIDTH_ABOVE_ASCII),
+        '\u{a0}' | '\u{202f}' | '\u{2009}' | '\u{200b}' | '\u{2019}' | '\'' => None,
+        _ => Some(letter.to_ascii_lowercase()),
+    };
+    let text: String = super::decode_text(cell).chars().filter_map(ascii).collect();
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let number = if UNITS.contains(&&text[number.len()..]) { number.trim_end() } else { &text };
+    // Accountants' formats.
+    let bracketed = number.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    match bracketed.or(number.strip_suffix('-')) {
+        Some(size) => format!("-{size}").into_bytes(),
+        None => number.into(),
     }
 }
 
@@ -129,6 +148,12 @@ mod tests {
         assert_eq!(column(&["1.012", "1.987"]), [Some(1.012), Some(1.987)]);
         assert_eq!(column(&["1.012,5", "1.013"]), [Some(1012.5), Some(1013.0)]);
         assert_eq!(column(&["1\u{a0}012,5", "\u{2212}2"]), [Some(1012.5), Some(-2.0)]);
+    }
+
+    #[test]
+    fn units_and_other_signs_leave_the_number() {
+        let cells = ["62 bpm", "(1.5)", "1.5-", "=\"7\"", "\u{ff16}\u{ff12}"];
+        assert_eq!(column(&cells), [62.0, -1.5, -1.5, 7.0, 62.0].map(Some));
     }
 
     #[test]

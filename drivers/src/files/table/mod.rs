@@ -20,6 +20,9 @@ use clock::{Clock, Pace};
 use rows::Rows;
 use shape::Shape;
 
+const POLAR_SENSOR_LOGGER: &str = "Polar Sensor Logger";
+const HEALTH_AUTO_EXPORT: &str = "Health Auto Export";
+
 /// A table, and what each of its columns is taken for.
 struct Table {
     path: PathBuf,
@@ -141,18 +144,12 @@ impl Table {
             return Ok(());
         }
         if open.is_empty() {
-            // Times with nothing beside them are the times of beats.
-            let beside = |column: usize| {
-                let name = &self.shape.names[column];
-                self.headings[column].role == Role::Other && name.parse::<usize>().is_err()
-            };
-            if self.is_timed() && !(0..self.headings.len()).any(beside) {
+            if singles::are_beats(self)? {
                 self.headings.push(Heading { role: Role::Single(Measure::Beat), unit_s: None });
             }
         } else if !rate_given && singles::are_intervals(self, &open)? {
             self.headings[open[0]].role = Role::Single(Measure::IntervalMs);
-        } else {
-            let kind = waves::unnamed_kind(self, &open);
+        } else if let Some(kind) = waves::unnamed_kind(self, &open) {
             open.into_iter().for_each(|column| self.headings[column].role = Role::Wave(kind));
         }
         Ok(())
@@ -165,16 +162,21 @@ impl Table {
         numbers.len() >= LEAST_ROWS && 100 * (rising + 2) >= 99 * numbers.len()
     }
 
+    /// The times of the rows in the sample.
+    fn times(&self, mut clock: Clock) -> Vec<f64> {
+        self.shape.sample.iter().filter_map(|row| clock.read(&self.shape, row)).collect()
+    }
+
     /// The app that wrote the table, if its header gives it away.
     fn app(&self) -> Option<&'static str> {
         let named =
             |start: &str| self.shape.names.iter().any(|n| n.to_lowercase().starts_with(start));
         if named("phone timestamp") || named("phone data rx") {
-            Some("Polar Sensor Logger")
+            Some(POLAR_SENSOR_LOGGER)
         } else if named("sample rate") && named("hr (bpm)") {
             Some("Polar Flow")
         } else if self.shape.names.iter().any(|name| name.to_lowercase().ends_with("(count/min)")) {
-            Some(singles::HEALTH_AUTO_EXPORT)
+            Some(HEALTH_AUTO_EXPORT)
         } else {
             None
         }

@@ -55,18 +55,13 @@ impl Rows {
         let (Some(cell), Some(above)) = (self.row.get(last), self.previous.get(last)) else {
             return false;
         };
-        let size = |cell| Decimal::Either.parse(cell).map(f64::abs);
-        let shrunk = match (size(cell), size(above)) {
-            (Some(size), Some(above)) => 3.0 * size < above,
-            (None, _) => true,
-            (Some(_), None) => false,
-        };
         let shorter = cell.len() < above.len();
         if last + 1 < self.previous.len() {
-            shorter || last == 0
-        } else {
-            shorter && shrunk && size(above).is_some()
+            return shorter || last == 0;
         }
+        // Lost digits leave a tenth of the number, or no number.
+        let size = |cell| Decimal::Either.parse(cell).map(f64::abs);
+        shorter && size(above).is_some_and(|above| size(cell).is_none_or(|size| 3.0 * size < above))
     }
 
     pub fn line(&self) -> u64 {
@@ -75,7 +70,8 @@ impl Rows {
 
     /// Notes the row as unreadable, unless it is empty, a comment or the header again.
     pub fn skip(&self, shape: &Shape, notes: &mut Notes) {
-        let first = self.row.iter().map(bare).find(|cell| !cell.is_empty());
+        let filled = |cell: &&[u8]| !cell.iter().all(|byte| matches!(byte, b',' | b';'));
+        let first = self.row.iter().map(bare).find(filled);
         let repeats = |first: &[u8]| {
             let first = first.strip_prefix("\u{feff}".as_bytes()).unwrap_or(first);
             shape.header.iter().flatten().any(|name| bare(name).eq_ignore_ascii_case(first))

@@ -6,7 +6,7 @@ use super::Table;
 use super::clock::{Clock, Pace};
 use super::rows::Rows;
 use crate::files::heading::Role;
-use crate::files::number::median;
+use crate::files::number::{Decimal, median};
 use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
 use crate::files::{Contents, Fault};
 use crate::live::murata::record::{Record, Records};
@@ -27,7 +27,7 @@ pub(super) fn find(table: &Table) -> Option<usize> {
     };
     let sample = &table.shape.sample;
     let fits = |&first: &usize| {
-        let records = sample.iter().filter_map(|row| fields(table, row, first));
+        let records = sample.iter().filter_map(|row| fields(row, first));
         let likely = records.filter(|fields| is_likely(Record::new(0, *fields))).count();
         let is_last = |row: &&ByteRecord| table.shape.number(row, first + FIELDS).is_none();
         4 * likely >= 3 * sample.len() && 2 * sample.iter().filter(is_last).count() > sample.len()
@@ -35,10 +35,16 @@ pub(super) fn find(table: &Table) -> Option<usize> {
     (1..=MOST_LEADING).find(fits)
 }
 
-fn fields(table: &Table, row: &ByteRecord, first: usize) -> Option<[i32; FIELDS]> {
+/// The sensor gives whole numbers only, so any mark in one groups its thousands.
+fn whole(cell: &[u8]) -> Option<f64> {
+    let unused_mark = if cell.contains(&b'.') { Decimal::Comma } else { Decimal::Point };
+    unused_mark.parse(cell).filter(|number| number.fract() == 0.0)
+}
+
+fn fields(row: &ByteRecord, first: usize) -> Option<[i32; FIELDS]> {
     let mut fields = [0; FIELDS];
     for (column, field) in (first..).zip(&mut fields) {
-        *field = table.shape.number(row, column).filter(|number| number.fract() == 0.0)? as i32;
+        *field = whole(row.get(column)?)? as i32;
     }
     Some(fields)
 }
@@ -56,10 +62,10 @@ pub(super) fn read(mut table: Table, mut rows: Rows, first: usize) -> Result<Con
     let mut records = Records::default();
     let mut readings = Vec::new();
     while rows.advance()? {
-        let timed = fields(&table, &rows.row, first).and_then(|fields| {
+        let timed = fields(&rows.row, first).and_then(|fields| {
             let time = match &mut clock {
                 Some(clock) => clock.read(&table.shape, &rows.row)?,
-                None => counter.seconds(table.shape.number(&rows.row, first - 1)?),
+                None => counter.seconds(whole(&rows.row[first - 1])?),
             };
             Some((time, fields))
         });
@@ -102,7 +108,8 @@ struct Counter {
 impl Counter {
     fn new(table: &Table, column: usize) -> Self {
         const SURELY_MILLISECONDS: f64 = 500.0;
-        let pairs = table.shape.numbers(column).zip(table.shape.numbers(column).skip(1));
+        let counts = || table.shape.sample.iter().filter_map(|row| whole(row.get(column)?));
+        let pairs = counts().zip(counts().skip(1));
         let step = median(pairs.map(|(count, next)| next - count)).unwrap_or(1.0);
         Self { unit_s: if step > SURELY_MILLISECONDS { 1e-3 } else { 1.0 }, last: None }
     }

@@ -3,13 +3,15 @@
 use csv::ByteRecord;
 
 use crate::files::date::Written;
-use crate::files::heading::{Heading, Role};
+use crate::files::heading::{Heading, Role, is_unit};
 use crate::files::number::{Decimal, bare, median};
 use crate::files::{Fault, Input, decode_text};
 
 /// Stands for the separator of a table with one column.
 const NO_SEPARATOR: u8 = 0x1f;
 const MOST_COLUMNS: usize = 512;
+/// A count of rows and not of bytes, so that the same table gives the same sample however saved.
+const SAMPLE_ROWS: usize = 4000;
 /// Rows that are enough to tell a separator.
 const TRIAL_ROWS: usize = 300;
 
@@ -35,15 +37,17 @@ impl Shape {
     }
 
     fn split(head: &[u8], separator: u8) -> Result<Self, Fault> {
-        let mut preamble: Vec<_> = records(head, separator).collect();
-        let (key, start) = data_start(&preamble).ok_or(Fault::NoRows)?;
-        let mut sample = preamble.split_off(start);
-        sample.retain(|row| row.get(key).is_some_and(is_value));
+        let mut preamble: Vec<_> = records(head, separator).take(2 * SAMPLE_ROWS).collect();
+        let start = data_start(&preamble).ok_or(Fault::NoRows)?;
+        let header_at = header(&preamble[..start], used_width(&preamble[start]));
+        let mut sample = preamble.split_off(header_at.map_or(start, |at| at + 1));
+        sample.retain(|row| row.iter().any(is_value));
+        sample.truncate(SAMPLE_ROWS);
         let width = sample.iter().map(used_width).max().unwrap_or(0);
         if width > MOST_COLUMNS {
             return Err(Fault::TooLarge(format!("has over {MOST_COLUMNS} columns")));
         }
-        let header = header(&preamble, used_width(&sample[0])).cloned();
+        let header = header_at.map(|at| preamble[at].clone());
         let name = |column: usize| {
             let cell = header.as_ref().and_then(|header| header.get(column)).unwrap_or_default();
             match decode_text(bare(cell)).trim_start_matches('#').trim() {
@@ -154,15 +158,15 @@ fn separator(head: &[u8]) -> u8 {
 fn is_value(cell: &[u8]) -> bool {
     let cell = bare(cell);
     let stamp = || !cell.starts_with(b"#") && Written::parse(cell).is_some();
-    cell.iter().any(u8::is_ascii_digit) && (Decimal::Either.parse(cell).is_some() || stamp())
+    Decimal::Either.parse(cell).is_some() || (cell.iter().any(u8::is_ascii_digit) && stamp())
 }
 
 fn used_width(row: &ByteRecord) -> usize {
     (0..row.len()).rfind(|&column| !bare(&row[column]).is_empty()).map_or(0, |last| last + 1)
 }
 
-/// The first column that nearly always has a value, and the first row of a run with one there.
-fn data_start(rows: &[ByteRecord]) -> Option<(usize, usize)> {
+/// The first row of a run that has a value in the first column that nearly always has one.
+fn data_start(rows: &[ByteRecord]) -> Option<usize> {
     const RUN: usize = 3;
     const LEADING_COLUMNS: usize = 16;
     let has = |row: &ByteRecord, column: usize| row.get(column).is_some_and(is_value);
@@ -171,47 +175,40 @@ fn data_start(rows: &[ByteRecord]) -> Option<(usize, usize)> {
     let most = counts.iter().copied().max().filter(|most| *most > 0)?;
     let key = counts.iter().position(|count| 5 * count >= 4 * most)?;
 
-    let is_data = |row: &ByteRecord| has(row, key) && known_names(row) < 2;
-    let after_header = |start: usize| start > 0 && known_names(&rows[start - 1]) > 0;
-    let starts_run = |start: usize| {
-        let mut filled = rows[start..].iter().filter(|row| used_width(row) > 0).take(RUN);
+    // A date under a title looks like data, but the real header comes soon after it.
+    let heading = |row: &&ByteRecord| known_names(row) > 0 && !row.iter().any(is_value);
+    let starts_run = |&start: &usize| {
+        let above = rows[..start].iter().rev().take(RUN).find(heading);
+        let below = rows[start..].iter().take(TRIAL_ROWS).filter(|row| used_width(row) > 0);
         let alone_in_wide_table = used_width(&rows[start]) == 1 && counts[1..].contains(&most);
-        (after_header(start) && counts[key] > RUN && key == 0 && !has_later_header(rows, start))
-            || (!alone_in_wide_table && filled.all(|row| is_data(row) || known_names(row) == 0))
+        !alone_in_wide_table && below.take(RUN).filter(heading).all(|row| Some(row) == above)
     };
-    let first = |test: &dyn Fn(usize) -> bool| {
-        (0..rows.len()).find(|&start| is_data(&rows[start]) && test(start))
-    };
-    Some((key, first(&starts_run).or_else(|| first(&|_| true))?))
+    let mut candidates = (0..rows.len()).filter(|&start| has(&rows[start], key));
+    candidates.clone().find(starts_run).or_else(|| candidates.next())
 }
 
-/// Whether another header than the one just above `start` follows at once, as after a summary.
-fn has_later_header(rows: &[ByteRecord], start: usize) -> bool {
-    rows[start..].iter().take(3).any(|row| known_names(row) > 0 && *row != rows[start - 1])
-}
-
-/// The last row of words above the data, or the one above that if the last only gives units.
-fn header(preamble: &[ByteRecord], width: usize) -> Option<&ByteRecord> {
-    let words = |row: &&ByteRecord| used_width(row) > 0 && !row.get(0).is_some_and(is_value);
-    let above: Vec<_> = preamble.iter().rev().filter(words).take(2).collect();
-    let is_prose = |row: &ByteRecord| {
-        const LONGEST_NAME: usize = 5;
-        let first = decode_text(&row[0]);
-        let long = first.split_whitespace().count() > LONGEST_NAME;
-        used_width(row) == 1 && (long || first.contains(':') || first.starts_with('#'))
+/// Where the header is among the rows above data of `width` columns.
+fn header(above: &[ByteRecord], width: usize) -> Option<usize> {
+    /// A row of units or a broken row may lie between the header and the data.
+    const LOOKED_AT: usize = 3;
+    const MOST_WORDS: usize = 5;
+    let may_name = |&at: &usize| {
+        let row = &above[at];
+        let first = decode_text(row.get(0).unwrap_or_default());
+        let words = first.trim_start_matches('#').split_whitespace().count();
+        let is_comment = first.starts_with('#') && words > 1;
+        let is_prose =
+            used_width(row) == 1 && (is_comment || words > MOST_WORDS || first.contains(':'));
+        let under_names = at > 0 && used_width(&above[at - 1]) >= used_width(row);
+        let is_units = under_names && row.iter().all(|cell| is_unit(&decode_text(cell)));
+        2 * used_width(row) >= width.max(1) && !is_prose && !is_units && !row.iter().any(is_value)
     };
-    let named = above.iter().rev().filter(|row| !is_prose(row) || known_alone(row));
-    let best = named.filter(|row| known_names(row) > 0).max_by_key(|row| known_names(row));
-    let last = above.first().filter(|row| !is_prose(row) && 2 * used_width(row) >= width);
-    match (best, last) {
-        (Some(best), Some(last)) if used_width(best) < used_width(last) => Some(last),
-        _ => best.or(last).copied(),
-    }
-}
-
-/// `# rr_ms`, as NumPy writes a header.
-fn known_alone(row: &ByteRecord) -> bool {
-    decode_text(&row[0]).trim_start_matches('#').split_whitespace().count() == 1
+    let mut candidates = (0..above.len()).rev().filter(may_name).take(LOOKED_AT).peekable();
+    let nearest = *candidates.peek()?;
+    let is_known = |&at: &usize| {
+        known_names(&above[at]) > 0 && used_width(&above[at]) >= used_width(&above[nearest])
+    };
+    candidates.find(is_known).or(Some(nearest))
 }
 
 fn known_names(row: &ByteRecord) -> usize {

@@ -2,17 +2,19 @@
 
 use super::clock::{Clock, Pace};
 use super::rows::{Rows, line};
-use super::{Table, waves};
+use super::{HEALTH_AUTO_EXPORT, Table, waves};
 use crate::Placement;
 use crate::files::error::excerpt;
-use crate::files::heading::Role;
+use crate::files::heading::{Heading, Role};
 use crate::files::number::{bare, median};
 use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
-use crate::files::{Contents, Fault, date};
+use crate::files::{Contents, Fault, date, text};
 
-pub(super) const HEALTH_AUTO_EXPORT: &str = "Health Auto Export";
 /// The usual interval of anyone's heart, from 200 down to 25 beats a minute.
 const USUAL_INTERVAL_S: std::ops::Range<f64> = 0.3..2.4;
+
+/// The same in bed. The middle of a converter's range (512, 2048, 1.65 V) lies outside it.
+const RESTING_INTERVAL_S: std::ops::Range<f64> = 0.55..1.6;
 
 /// A column of readings.
 struct Column {
@@ -149,6 +151,23 @@ fn unit_that_fits(typical: f64) -> Option<f64> {
     [1.0, 1e-3].into_iter().find(|unit_s| USUAL_INTERVAL_S.contains(&(typical * unit_s)))
 }
 
+/// The seconds from each row of the sample to the next.
+fn steps(table: &Table) -> Result<Vec<f64>, Fault> {
+    let times = Clock::of(table, Pace::Beats)?.map(|clock| table.times(clock)).unwrap_or_default();
+    Ok(times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect())
+}
+
+/// Whether a table of times alone keeps the pace of a heart, which is never quite even.
+pub(super) fn are_beats(table: &Table) -> Result<bool, Fault> {
+    const EVEN_S: f64 = 1e-4;
+    let steps = steps(table)?;
+    let Some(usual_s) = median(steps.iter().copied()) else { return Ok(false) };
+    let even = steps.iter().filter(|step_s| (*step_s - usual_s).abs() < EVEN_S).count();
+    // Under the name of beats, an even pace is a pacemaker's.
+    let named = table.shape.names.len() == 1 && table.name.contains("beat");
+    Ok(USUAL_INTERVAL_S.contains(&usual_s) && (named || 10 * even < 9 * steps.len()))
+}
+
 /// Whether the only unnamed column holds beat intervals and not samples.
 pub(super) fn are_intervals(table: &Table, open: &[usize]) -> Result<bool, Fault> {
     /// How alike one step is to the next. A sampled wave is smoother than any heart rhythm.
@@ -157,10 +176,7 @@ pub(super) fn are_intervals(table: &Table, open: &[usize]) -> Result<bool, Fault
     let typical = table.shape.typical(column).unwrap_or(0.0);
     let unit_s = unit_that_fits(typical);
     if table.is_timed() {
-        let Some(mut clock) = Clock::of(table, Pace::Beats)? else { return Ok(false) };
-        let sample = table.shape.sample.iter();
-        let times: Vec<f64> = sample.filter_map(|row| clock.read(&table.shape, row)).collect();
-        let step_s = median(times.windows(2).map(|pair| pair[1] - pair[0])).unwrap_or(0.0);
+        let step_s = median(steps(table)?.into_iter()).unwrap_or(0.0);
         let keeps_pace = |unit_s: f64| (0.6..1.6).contains(&(step_s / (typical * unit_s)));
         return Ok(unit_s.is_some_and(keeps_pace));
     }
@@ -175,8 +191,14 @@ pub(super) fn are_intervals(table: &Table, open: &[usize]) -> Result<bool, Fault
     let steps: Vec<f64> = numbers.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let alike: f64 = steps.windows(2).map(|pair| pair[0] * pair[1]).sum();
     let smooth = alike > SMOOTH * steps.iter().map(|step| step * step).sum::<f64>();
-    let named = table.shape.header.is_some() && !table.name.contains("rr");
-    if smooth || named { Err(Fault::WaveOrIntervals) } else { Ok(true) }
+    let resting = unit_s.is_some_and(|unit_s| RESTING_INTERVAL_S.contains(&(typical * unit_s)));
+    let name = &table.shape.names[column];
+    let named = name.starts_with(char::is_alphabetic) && name.chars().all(char::is_alphanumeric);
+    let says_so = |word: &String| {
+        matches!(Heading::parse(word).role, Role::Rr | Role::Single(Measure::IntervalMs))
+    };
+    let vouched = text::words(&table.name).iter().any(says_so);
+    if !vouched && (smooth || named || !resting) { Err(Fault::WaveOrIntervals) } else { Ok(true) }
 }
 
 fn is_present(cell: &[u8]) -> Option<bool> {

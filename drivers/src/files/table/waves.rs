@@ -1,9 +1,9 @@
 //! Tables whose rows are the samples of a waveform, streamed about a second at a time.
 
-use super::Table;
 use super::clock::{Clock, Pace};
 use super::rows::Rows;
 use super::singles::is_blank;
+use super::{POLAR_SENSOR_LOGGER, Table};
 use crate::files::ecg::{self, Ecg};
 use crate::files::heading::Role;
 use crate::files::number::median;
@@ -58,17 +58,20 @@ pub(super) fn stated_rate(table: &Table) -> Option<f64> {
     table.options.rate_hz.map(f64::from).or_else(column).or_else(named)
 }
 
-/// The kind of a wave whose columns do not name one.
-pub(super) fn unnamed_kind(table: &Table, columns: &[usize]) -> WaveKind {
+/// The kind of a wave whose columns do not name one, or `None` if it is of no use.
+pub(super) fn unnamed_kind(table: &Table, columns: &[usize]) -> Option<WaveKind> {
     let name = words(&table.name);
     let says = |starts: &[&str]| name.iter().any(|word| starts.iter().any(|s| word.starts_with(s)));
-    // An accelerometer is under the bed unless something says that it was worn.
-    if columns.len() == 3 && (table.app().is_some() || says(&["wrist", "watch", "motion"])) {
-        WaveKind::Acceleration
+    let in_mg = |&column: &usize| table.shape.names[column].to_lowercase().ends_with("[mg]");
+    if table.app() == Some(POLAR_SENSOR_LOGGER) {
+        // Its other streams are a gyroscope, a compass and light.
+        (columns.len() == 3 && columns.iter().all(in_mg)).then_some(WaveKind::Acceleration)
+    } else if columns.len() == 3 && says(&["wrist", "watch"]) {
+        Some(WaveKind::Acceleration)
     } else if says(&["resp", "breath", "belt"]) {
-        WaveKind::Breathing
+        Some(WaveKind::Breathing)
     } else {
-        WaveKind::Bed
+        Some(WaveKind::Bed)
     }
 }
 
@@ -76,9 +79,7 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
     let mut notes = Notes::default();
     let mut clock = Clock::of(&table, Pace::Samples)?;
     let dated = clock.as_ref().is_some_and(|clock| clock.dated);
-    let times: Vec<f64> = clock.clone().map_or_else(Vec::new, |mut clock| {
-        table.shape.sample.iter().filter_map(|row| clock.read(&table.shape, row)).collect()
-    });
+    let times = clock.clone().map(|clock| table.times(clock)).unwrap_or_default();
     let measured = measure(&times).filter(|_| 2 * times.len() > table.shape.sample.len());
     let stated = stated_rate(&table);
     let rate_hz = match (table.options.rate_hz, measured) {
@@ -104,7 +105,9 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
         notes.remark("read the waveform only; choose other columns with --column");
     }
     let groups = groups(&table, rate_hz);
-    if groups.is_empty() {
+    if groups.is_empty() && !table.has(|role| role == Role::Ecg) {
+        return Err(Fault::NoRows);
+    } else if groups.is_empty() {
         return Err(Fault::NoNight(format!(
             "its ECG has under {} Hz; check --rate",
             ecg::SLOWEST_HZ
@@ -156,7 +159,11 @@ fn measure(times: &[f64]) -> Option<(f64, f64)> {
 fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
     let mut groups = Vec::new();
     for kind in [WaveKind::Bed, WaveKind::Breathing, WaveKind::Acceleration] {
-        let columns: Vec<usize> = table.with(Role::Wave(kind)).collect();
+        let filled = |&column: &usize| table.shape.numbers(column).next().is_some();
+        let mut columns: Vec<usize> = table.with(Role::Wave(kind)).filter(filled).collect();
+        if kind == WaveKind::Acceleration {
+            columns.sort_by_key(|&column| table.shape.names[column].to_lowercase());
+        }
         if columns.is_empty() {
             continue;
         }
@@ -295,8 +302,13 @@ impl Waves {
                 break;
             }
             let (shape, row) = (&self.table.shape, &self.rows.row);
-            if let Some(time) = self.clock.as_mut().and_then(|clock| clock.read(shape, row)) {
-                self.follow(time);
+            match self.clock.as_mut().map(|clock| clock.read(shape, row)) {
+                Some(Some(time)) => self.follow(time),
+                Some(None) => {
+                    self.rows.skip(shape, &mut self.queue.notes);
+                    continue;
+                }
+                None => {}
             }
             if !self.take_frame() {
                 self.pass_over();
