@@ -18,6 +18,10 @@ const CONVINCING_FRAMES: usize = 2;
 /// The most exacting first, since any line of numbers passes for `serial-bcg`.
 const KINDS: [&str; 5] = ["r60abd1", "mr60bha2", "lsm800t", "sca10h", "serial-bcg"];
 
+/// Words in the names of radio sticks, whose network a change of baud rate would bring down.
+const RADIO_STICKS: [&str; 8] =
+    ["zigbee", "z-wave", "zwave", "conbee", "nabu_casa", "sonoff", "zooz", "thread"];
+
 /// A device that was recognised on a serial port.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SerialDevice {
@@ -48,6 +52,15 @@ fn ports_under(dev: &Path) -> Vec<PathBuf> {
 }
 
 impl SerialDevice {
+    /// Why a port had better not be opened unasked, if there is a reason.
+    pub fn leave_alone(path: &Path) -> Option<String> {
+        let name = path.to_string_lossy().to_lowercase();
+        if RADIO_STICKS.iter().any(|word| name.contains(word)) {
+            return Some("it looks like a radio stick".into());
+        }
+        ports::holder(path).map(|holder| format!("{holder} has it open"))
+    }
+
     /// Listens for `time` at each usual baud rate, and sends nothing. It blocks.
     pub fn identify(path: &Path, time: Duration) -> Result<Self, String> {
         let builder =

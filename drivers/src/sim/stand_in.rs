@@ -4,6 +4,7 @@ use std::f32::consts::TAU;
 use std::io::Write;
 
 use fastrand::Rng;
+use serde_json::json;
 
 use super::bed_wave::{BedWave, Body};
 use super::night::Second;
@@ -17,19 +18,22 @@ const SEED: u64 = 1;
 
 type Render = fn(&mut StandIn, &Second) -> Vec<u8>;
 
-const KINDS: [(&str, Render); 6] = [
+const KINDS: [(&str, Render); 8] = [
     ("sca11h", StandIn::sca11h),
     ("sca10h", StandIn::sca10h),
     ("serial-bcg", StandIn::serial_bcg),
     ("lsm800t", StandIn::lsm800t),
     ("mr60bha2", StandIn::mr60bha2),
     ("r60abd1", StandIn::r60abd1),
+    ("push", StandIn::sensor_logger),
+    ("mqtt", StandIn::mqtt),
 ];
 
 /// Speaks for one device. `serial-bcg` prints 100 samples a second.
 pub struct StandIn {
     render: Render,
     count: u32,
+    start_unix_s: i64,
     rng: Rng,
     wave: Option<BedWave>,
     /// Murata's values of the last beat, which it repeats until it finds the next.
@@ -39,17 +43,23 @@ pub struct StandIn {
 }
 
 impl StandIn {
-    /// `None` unless `kind` is a device that sends a stream of bytes.
+    /// `None` for a kind that has no stand-in. `push` and `mqtt` give one message a second.
     pub fn new(kind: &str) -> Option<Self> {
         let &(_, render) = KINDS.iter().find(|(name, _)| *name == kind)?;
         Some(Self {
             render,
             count: 0,
+            start_unix_s: 0,
             rng: Rng::with_seed(SEED),
             wave: None,
             last_beat: [0; 7],
             breath: 0.0,
         })
+    }
+
+    /// Sets the clock of a device that states the time.
+    pub fn starting_at(self, start_unix_s: i64) -> Self {
+        Self { start_unix_s, ..self }
     }
 
     /// What the device sends for the next second.
@@ -172,6 +182,35 @@ impl StandIn {
             send(0x8102, &[whole(second.breaths_per_min)]);
         }
         bytes
+    }
+
+    fn sensor_logger(&mut self, second: &Second) -> Vec<u8> {
+        const RATE_HZ: i64 = 50;
+        const NS: i64 = 1_000_000_000;
+        let start = (self.start_unix_s + i64::from(self.count) - 1).saturating_mul(NS);
+        // Out of bed the wearer is walking about.
+        let shaking_g = 0.004 + 0.6 * if second.present { second.movement } else { 1.0 };
+        let mut entries = Vec::new();
+        for sample in 0..RATE_HZ {
+            let [x, y, z] = [(); 3].map(|()| (self.rng.f32() - 0.5) * shaking_g);
+            let values = json!({"accelerationX": x, "accelerationY": y, "accelerationZ": z, "gravityX": 0, "gravityY": 0, "gravityZ": -1});
+            let time = start.saturating_add(sample * NS / RATE_HZ);
+            entries.push(json!({"name": "wrist motion", "time": time, "values": values}));
+        }
+        if second.heart_rate.is_some() && self.count.is_multiple_of(5) {
+            entries.push(json!({"name": "heart rate", "time": start, "values": {"bpm": whole(second.heart_rate)}}));
+        }
+        json!({"messageId": self.count, "payload": entries}).to_string().into_bytes()
+    }
+
+    fn mqtt(&mut self, second: &Second) -> Vec<u8> {
+        let message = json!({
+            "presence": second.present,
+            "heart_rate": whole(second.heart_rate),
+            "breathing_rate": whole(second.breaths_per_min),
+            "movement": second.movement,
+        });
+        message.to_string().into_bytes()
     }
 }
 

@@ -17,11 +17,13 @@ pub enum Phase {
     OccupiedBed = 2,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Progress {
     /// Seconds done, if the node says.
     Running(Option<u8>),
     Done,
+    /// The cause and the mend.
+    Failed(String),
 }
 
 /// One node. Each error is a cause and a mend.
@@ -81,7 +83,7 @@ impl Api {
         })
     }
 
-    /// How the phase is going. A phase that failed is an error.
+    /// How the phase is going.
     pub fn progress(&self) -> Result<Progress, String> {
         let reply = self.call("/bcg/cali", None)?;
         let step = number(&reply["step"]).and_then(|step| u8::try_from(step).ok());
@@ -100,13 +102,9 @@ impl Api {
                 "something shakes the bed and the signal is too weak; switch off machines, move the node nearer the chest and start again"
             }
             8 => "the sensor inside the node does not answer; switch the node off and on",
-            code => {
-                return Err(format!(
-                    "calibration ended with the unknown status {code}; start again"
-                ));
-            }
+            code => &format!("calibration ended with the unknown status {code}; start again"),
         };
-        Err(fault.into())
+        Ok(Progress::Failed(fault.into()))
     }
 
     fn get_number(&self, path: &str, key: &str) -> Result<i64, String> {

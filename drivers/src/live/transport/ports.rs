@@ -19,6 +19,11 @@ pub fn explain_loss(port: &Path) -> String {
     format!("{} was unplugged; {mend}", port.display())
 }
 
+/// The program that has a port open, as far as this user may see.
+pub fn holder(port: &Path) -> Option<String> {
+    Processes::at(Path::new("/proc")).holder(port).map(str::to_owned)
+}
+
 fn explain_among(processes: &Processes, port: &Path, error: &serialport::Error) -> String {
     let name = port.display();
     match error.kind() {

@@ -1,0 +1,186 @@
+//! What holds for every decoder, whatever it is sent.
+
+use hypnod_drivers::live::decoders;
+use hypnod_drivers::sim::{SimulatedNight, StandIn};
+use hypnod_drivers::{Reading, Stamp, Value};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use crate::{decode, decoder, hex, samples, values};
+
+const STREAMS: [&str; 6] = ["sca11h", "sca10h", "serial-bcg", "lsm800t", "mr60bha2", "r60abd1"];
+const SECONDS: usize = 12;
+/// A frame, a line and half a second of samples. A board's first lines wait until they are understood.
+const MOST_HELD: usize = 4096;
+
+/// What a device sends in each of some seconds of sleep, or some messages of a format.
+fn traffic(name: &str) -> Vec<Vec<u8>> {
+    let play = |kind| {
+        let mut device = StandIn::new(kind).unwrap();
+        let asleep = SimulatedNight::new(3, 0.5).skip(900).take(SECONDS);
+        asleep.map(move |second| device.bytes(&second))
+    };
+    match name {
+        "sca11h-cloud" => {
+            play("sca11h").map(|row| [b"<Values>", &row[..], b"</Values>"].concat()).collect()
+        }
+        "ble-heart-rate" => vec![hex("16 4E 1B 03 12 03"), hex("19 3C 00 FF 00 00 04")],
+        "ble-pmd" => [
+            "0F 6E",
+            "F0 02 03 00 00",
+            "F0 01 02 00 00 00 01 34 00 01 01 10 00 02 01 08 00 04 01 03",
+            "F0 02 02 00 00 05 01 40 DA 7F 39",
+            "02 64 6C 76 C4 3C C6 7F 07 80 D0 FF 65 01 E4 0F 08 02 FC 07 FF 0C 13 F2",
+            "03 00 00 00 00 00 00 00 00 00 3C E8 03 0A 00 06",
+        ]
+        .map(hex)
+        .into(),
+        kind => play(kind).collect(),
+    }
+}
+
+fn names() -> Vec<&'static str> {
+    decoders().into_iter().map(|(name, _)| name).collect()
+}
+
+/// Noise with many of the bytes that frames and lines are made of.
+fn noise(longest: usize) -> impl Strategy<Value = Vec<u8>> {
+    let telling = select(&b"\x00\x01\xFE\x28SYTCOBdata0123456789,-.\n"[..]);
+    vec(prop_oneof![any::<u8>(), telling], 0..longest)
+}
+
+fn is_finite(reading: &Reading) -> bool {
+    let time = match reading.stamp {
+        Stamp::Arrival => 0.0,
+        Stamp::Counter(time) | Stamp::Utc(time) => time,
+    };
+    time.is_finite()
+        && match &reading.value {
+            Value::Interval { ms: number }
+            | Value::HeartRate(number)
+            | Value::BreathingRate(number) => number.is_finite() && *number > 0.0,
+            Value::Movement(level) => (0.0..=1.0).contains(level),
+            Value::Wave(wave) => {
+                wave.samples.iter().all(|sample| sample.is_finite())
+                    && wave.samples.len() % wave.channels == 0
+            }
+            _ => true,
+        }
+}
+
+/// The measurements in their order, which do not depend on what was lost before them.
+fn measurements(readings: &[Reading]) -> Vec<f32> {
+    let rate = |value| if let Value::HeartRate(rate) = value { Some(rate) } else { None };
+    values(readings).into_iter().filter_map(rate).chain(samples(readings)).collect()
+}
+
+fn is_within(part: &[f32], whole: &[f32]) -> bool {
+    let mut whole = whole.iter();
+    part.iter().all(|wanted| whole.any(|found| found == wanted))
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 600,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_split_of_the_bytes_gives_the_same_readings(
+        name in select(&STREAMS[..]),
+        garbage in noise(80),
+        at: Index,
+        lengths in vec(1_usize..70, 1..20),
+    ) {
+        let mut bytes = traffic(name).concat();
+        let at = at.index(bytes.len());
+        bytes.splice(at..at, garbage);
+        let mut rest = &bytes[..];
+        let pieces = lengths.iter().cycle().map_while(|length| {
+            rest.split_off(..rest.len().min(*length)).filter(|piece| !piece.is_empty())
+        });
+        let whole = decode(name, [&bytes]);
+        prop_assert!(whole.len() > SECONDS);
+        prop_assert_eq!(decode(name, pieces), whole);
+    }
+
+    /// Some bytes of one second are replaced. All other seconds come through, but for the line
+    /// that the garbage runs into.
+    #[test]
+    fn garbage_costs_only_the_frames_that_it_touches(
+        name in select(&STREAMS[..]),
+        garbage in noise(80),
+        hit in 3..SECONDS - 3,
+        from: Index,
+        to: Index,
+    ) {
+        let mut seconds = traffic(name);
+        let mut untouched = seconds.clone();
+        untouched.remove(hit);
+        let length = seconds[hit].len();
+        let from = from.index(length);
+        let to = from + to.index(length - from + 1);
+        if to == length && matches!(name, "sca11h" | "serial-bcg") {
+            let line_end = untouched[hit].iter().position(|byte| *byte == b'\n').unwrap();
+            untouched[hit].drain(..line_end);
+        }
+        seconds[hit].splice(from..to, garbage);
+        let (kept, found) = (measurements(&decode(name, untouched)), measurements(&decode(name, seconds)));
+        prop_assert!(kept.len() >= SECONDS - 2);
+        prop_assert!(is_within(&kept, &found), "{} of {} are left", found.len(), kept.len());
+    }
+
+    #[test]
+    fn a_spoilt_message_costs_only_itself(name in select(names()), garbage in noise(80), hit: Index) {
+        prop_assume!(!STREAMS.contains(&name));
+        let mut messages = traffic(name);
+        let kept = measurements(&decode(name, &messages));
+        // A first byte that no format knows, since chance can make a sound heart-rate packet.
+        messages.insert(hit.index(messages.len()), [&[0x7F], &garbage[..]].concat());
+        prop_assert!(!kept.is_empty() && is_within(&kept, &measurements(&decode(name, messages))));
+    }
+
+    #[test]
+    fn changed_bytes_give_no_impossible_number_and_no_growing_buffer(
+        name in select(names()),
+        changes in vec(any::<(Index, Index, u8)>(), 1..12),
+        tail in noise(600),
+    ) {
+        let mut pieces = traffic(name);
+        for (piece, at, byte) in changes {
+            let piece: &mut Vec<u8> = piece.get_mut(&mut pieces[..]);
+            *at.get_mut(&mut piece[..]) = byte;
+        }
+        pieces.push(tail);
+        let (mut decoder, mut readings) = (decoder(name), Vec::new());
+        for piece in pieces {
+            decoder.decode(&piece, &mut readings);
+            prop_assert!(decoder.buffered() <= MOST_HELD);
+        }
+        prop_assert!(readings.iter().all(is_finite));
+    }
+}
+
+#[test]
+fn endless_beginnings_fill_no_buffer() {
+    let beginnings: [&[u8]; 7] = [
+        b"1",
+        b"\xFE",
+        b"SY\x80\x01\xFF\xFF",
+        b"Odata",
+        b"\x01\0\0\x02\0\0\0\xFC",
+        b"1,2\n3\n",
+        b"7,7\n",
+    ];
+    for (name, beginning) in STREAMS.iter().flat_map(|name| beginnings.map(|bytes| (name, bytes))) {
+        let mut decoder = decoder(name);
+        for _ in 0..50 {
+            decoder.decode(&beginning.repeat(400), &mut Vec::new());
+            assert!(decoder.buffered() <= 2 * MOST_HELD, "{name} holds {}", decoder.buffered());
+        }
+    }
+}
