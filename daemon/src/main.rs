@@ -1,6 +1,7 @@
 //! hypnod: bed sensors, radar and watches in, sleep stages out.
 #![allow(dead_code, unused_imports)]
 
+mod agreement;
 mod care;
 mod cli;
 mod clock;
@@ -9,8 +10,10 @@ mod hub;
 mod logging;
 mod mqtt;
 mod pipeline;
+mod playlist;
 mod record;
 mod run;
+mod staging;
 mod store;
 mod web;
 
@@ -18,6 +21,11 @@ use std::io::Write;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
+    // SAFETY: no other thread exists yet. Later builds of ONNX Runtime report home without this.
+    #[allow(unsafe_code)]
+    unsafe {
+        std::env::set_var("ORT_DISABLE_TELEMETRY", "1");
+    }
     match cli::run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,

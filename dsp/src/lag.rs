@@ -74,7 +74,11 @@ fn swings(series: &[f32]) -> Vec<f32> {
     let swing = |(at, &value): (usize, &f32)| {
         let near = &series[at.saturating_sub(TREND_S)..series.len().min(at + TREND_S + 1)];
         let known = near.iter().copied().filter(|value| !value.is_nan());
-        value.is_finite().then(|| crate::stats::mean(known)).flatten().map_or(0.0, |trend| value - trend)
+        value
+            .is_finite()
+            .then(|| crate::stats::mean(known))
+            .flatten()
+            .map_or(0.0, |trend| value - trend)
     };
     series.iter().enumerate().map(swing).collect()
 }

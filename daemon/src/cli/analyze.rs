@@ -1,8 +1,103 @@
-//! `hypnod analyze`.
+//! `hypnod analyze`: recordings in, nights out.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow};
+use serde_json::json;
+
+use super::hypnogram;
+use super::input::{FileFlags, staged};
+use crate::playlist::Playing;
+use crate::record::Night;
+use crate::staging::{DEFAULT_MODEL, Shelf};
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// The sensors of one sleeper; the first file's clock leads
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[arg(long, value_enum, default_value = "text")]
+    format: Format,
+    /// A name from `hypnod models`, or a model's folder
+    #[arg(long, value_name = "NAME", default_value = DEFAULT_MODEL)]
+    model: String,
+    #[command(flatten)]
+    flags: FileFlags,
+    /// Also write the nights as one printable page
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
 
-pub(super) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Csv,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let (nights, playlist) = staged(&args.files, &args.flags, &Shelf::default(), &args.model)?;
+    if let Some(path) = &args.report {
+        let page = crate::web::report(&nights, &playlist.files[0].source.name, &args.flags.zone())?;
+        std::fs::write(path, page).map_err(|error| {
+            anyhow!("{}: {error}; give --report a place to write", path.display())
+        })?;
+    }
+    let text = match args.format {
+        Format::Json => {
+            let sources: Vec<_> = playlist.files.iter().map(source).collect();
+            serde_json::to_string(&Analysis { nights: &nights, sources })? + "\n"
+        }
+        Format::Csv => csv(&nights)?,
+        Format::Text => {
+            let nights = nights.iter().map(|night| hypnogram::page(night, &args.flags.zone()));
+            playlist
+                .files
+                .iter()
+                .filter_map(shift_line)
+                .chain(nights)
+                .collect::<Vec<_>>()
+                .join("\n")
+        }
+    };
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
+}
+
+#[derive(serde::Serialize)]
+struct Analysis<'a> {
+    nights: &'a [Night],
+    sources: Vec<serde_json::Value>,
+}
+
+/// The lag at the first file's start in seconds, and the drift in parts per million.
+fn lag_and_drift(file: &Playing) -> Option<(f64, f64)> {
+    file.shift.map(|shift| ((shift.lag_s * 100.0).round() / 100.0, (shift.drift * 1e6).round()))
+}
+
+fn source(file: &Playing) -> serde_json::Value {
+    let (lag_s, drift_ppm) = lag_and_drift(file).unzip();
+    json!({"name": file.source.name, "format": file.recording.format, "lag_s": lag_s, "drift_ppm": drift_ppm})
+}
+
+fn shift_line(file: &Playing) -> Option<String> {
+    let (lag_s, drift_ppm) = lag_and_drift(file)?;
+    Some(format!(
+        "{} was aligned: it was {lag_s:.1} s late and {drift_ppm} ppm fast.\n",
+        file.source.name
+    ))
+}
+
+fn csv(nights: &[Night]) -> Result<String> {
+    let mut table = csv::Writer::from_writer(Vec::new());
+    let columns = "t_s,time,stage,live_stage,confidence,hr_bpm,rmssd_ms,breaths_per_min,movement,detail,night";
+    table.write_record(columns.split(','))?;
+    for (number, night) in (1..).zip(nights) {
+        for epoch in &night.epochs {
+            let stages = (epoch.stage, epoch.live_stage, epoch.confidence);
+            let vitals = (epoch.hr_bpm, epoch.rmssd_ms, epoch.breaths_per_min, epoch.movement);
+            table.serialize((epoch.t_s, epoch.time, stages, vitals, epoch.detail, number))?;
+        }
+    }
+    Ok(String::from_utf8(table.into_inner()?)?)
 }

@@ -1,1 +1,179 @@
-//! Recordings on the command line.
+//! Recordings named on the command line, played through the pipeline.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use hypnod_drivers::files::{DateOrder, Options, Unit};
+use hypnod_dsp::EpochSignals;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use jiff::tz::TimeZone;
+
+use crate::pipeline::{NightRules, Output, Setup, Sleeper, Stager, Timing, Witness};
+use crate::playlist::Playlist;
+use crate::record::Night;
+use crate::staging::{Shelf, Staging};
+
+const PROGRESS_STEPS: f32 = 1000.0;
+
+/// What a file may leave open.
+#[derive(clap::Args, Clone, Default)]
+pub(super) struct FileFlags {
+    /// Samples a second of a raw waveform
+    #[arg(long, value_name = "HZ")]
+    pub rate: Option<f32>,
+    /// The waveform's column: a name, a number, or several with commas [default: all]
+    #[arg(long, value_name = "NAME")]
+    pub column: Option<String>,
+    /// The sleeper's time zone, such as Europe/Berlin [default: this machine's]
+    #[arg(long, value_name = "ZONE", value_parser = zone)]
+    pub timezone: Option<TimeZone>,
+    /// Whether 01/02 is day first (dmy) or month first (mdy)
+    #[arg(long, value_name = "dmy|mdy")]
+    pub date_order: Option<DateOrder>,
+    /// The unit of times and intervals that do not state theirs
+    #[arg(long, value_name = "s|ms")]
+    pub unit: Option<Unit>,
+}
+
+fn zone(name: &str) -> Result<TimeZone, String> {
+    TimeZone::get(name).map_err(|_| "use a zone's name, such as Europe/Berlin or UTC".into())
+}
+
+impl FileFlags {
+    pub(super) fn zone(&self) -> TimeZone {
+        self.timezone.clone().unwrap_or_else(TimeZone::system)
+    }
+
+    pub(super) fn options(&self) -> Options {
+        Options {
+            rate_hz: self.rate,
+            column: self.column.clone(),
+            zone: self.timezone.clone(),
+            date_order: self.date_order,
+            unit: self.unit,
+        }
+    }
+}
+
+/// The nights in one sleeper's recordings, staged by the named model.
+pub(super) fn nights_of(files: &[PathBuf], flags: &FileFlags, model: &str) -> Result<Vec<Night>> {
+    Ok(staged(files, flags, &Shelf::default(), model)?.0)
+}
+
+/// The same, with the files as they were read and aligned.
+pub(super) fn staged(
+    files: &[PathBuf],
+    flags: &FileFlags,
+    shelf: &Shelf,
+    model: &str,
+) -> Result<(Vec<Night>, Playlist)> {
+    let mut playlist = Playlist::open(files, &flags.options())?;
+    shelf.load(model)?;
+    let mut nights = Vec::new();
+    let stager = Staging::new(shelf, model, None);
+    play(&mut playlist, flags, shelf.needs_waves(model), stager, |night, _| {
+        nights.push(night);
+        Ok(())
+    })?;
+    // The daemon falls back on another model rather than lose a night. Here that would mislead.
+    if let Some(cause) =
+        nights.iter().map(|night| night.note.as_ref()).reduce(Option::and).flatten()
+    {
+        return Err(NoNight(format!("{}: {cause}", files[0].display())).into());
+    }
+    Ok((nights, playlist))
+}
+
+/// Plays recordings and hands over each night with its measurements. `waves` says whether to
+/// keep the breathing waveform and the bed's.
+pub(super) fn play(
+    playlist: &mut Playlist,
+    flags: &FileFlags,
+    waves: (bool, bool),
+    stager: Box<dyn Stager>,
+    mut each: impl FnMut(Night, Vec<EpochSignals>) -> Result<()>,
+) -> Result<()> {
+    let setup = Setup {
+        zone: playlist.is_dated().then(|| flags.zone()),
+        rules: NightRules::default(),
+        timing: Timing::Recorded,
+        keep_breathing_wave: waves.0,
+        keep_bed_wave: waves.1,
+    };
+    align(playlist, flags, &setup)?;
+    let sources: Vec<_> = playlist.files.iter().map(|file| file.source.clone()).collect();
+    let mut sleeper = Sleeper::new(setup, &sources, stager, playlist.next_s().unwrap_or_default());
+
+    let mut found = 0;
+    let mut hand_over = |outputs: &mut Vec<Output>| {
+        outputs.drain(..).try_for_each(|output| {
+            let Output::Night(night, signals) = output else { return Ok(()) };
+            found += 1;
+            each(*night, signals)
+        })
+    };
+    let progress = progress_bar(PROGRESS_STEPS as u64, "reading");
+    let mut outputs = Vec::new();
+    while let Some(played) = playlist.play()? {
+        sleeper.advance(played.t, &mut outputs);
+        sleeper.take_at(played.file, played.t, played.value);
+        if !outputs.is_empty() {
+            progress.set_position((playlist.progress() * PROGRESS_STEPS) as u64);
+            hand_over(&mut outputs)?;
+        }
+    }
+    sleeper.finish(&mut outputs);
+    hand_over(&mut outputs)?;
+    drop(progress);
+
+    for file in &playlist.files {
+        file.recording
+            .warnings()
+            .iter()
+            .for_each(|line| eprintln!("{}: {line}", file.path.display()));
+    }
+    if found == 0 {
+        let fault = (0..sources.len()).find_map(|source| sleeper.fault(source));
+        let cause = fault.unwrap_or_else(|| {
+            "nobody lies in bed for 5 minutes in it; give a recording of a night".into()
+        });
+        return Err(NoNight(format!(
+            "{}: it holds no night: {cause}",
+            playlist.files[0].path.display()
+        ))
+        .into());
+    }
+    Ok(())
+}
+
+/// The files were read, and no night could be staged from them.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct NoNight(String);
+
+/// Reads the files once ahead, to find how far each is from the first one's clock.
+fn align(playlist: &mut Playlist, flags: &FileFlags, setup: &Setup) -> Result<()> {
+    let paths: Vec<_> = playlist.files.iter().map(|file| file.path.clone()).collect();
+    // A pipe cannot be read twice.
+    if paths.len() < 2 || !paths.iter().all(|path| path.is_file()) {
+        return Ok(());
+    }
+    let mut ahead = Playlist::open(&paths, &flags.options())?;
+    let mut witnesses: Vec<_> =
+        ahead.files.iter().map(|file| Witness::new(setup, file.source.clone())).collect();
+    let mut wanting = vec![true; witnesses.len()];
+    while let Some(played) = ahead.play()?.filter(|_| wanting.contains(&true)) {
+        wanting[played.file] = witnesses[played.file].take(played.t, played.value);
+    }
+    for (file, witness) in playlist.files.iter_mut().zip(&witnesses).skip(1) {
+        file.shift = witness.shift_from(&witnesses[0]);
+    }
+    Ok(())
+}
+
+/// A bar on standard error, drawn only on a terminal.
+pub(super) fn progress_bar(length: u64, work: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent} %");
+    let bar = ProgressBar::new(length).with_message(work).with_finish(ProgressFinish::AndClear);
+    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}

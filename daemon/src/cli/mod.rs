@@ -9,6 +9,7 @@ mod evaluate;
 mod export;
 mod features;
 mod forget;
+mod hypnogram;
 mod import;
 mod input;
 mod models;

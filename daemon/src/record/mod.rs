@@ -85,6 +85,19 @@ pub(crate) struct Sources {
     pub presence: Option<String>,
 }
 
+impl Sources {
+    /// One sensor as the source of all that was measured.
+    pub(crate) fn of(measured: hypnod_dsp::View, sensor: &str) -> Self {
+        let named = |figure: Option<f32>| figure.map(|_| sensor.to_owned());
+        Self {
+            heart: named(measured.hr_bpm),
+            breathing: named(measured.breaths_per_min),
+            movement: named(measured.movement),
+            presence: None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Kind {

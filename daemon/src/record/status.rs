@@ -33,6 +33,8 @@ pub(crate) struct SleeperStatus {
     pub asleep: Option<bool>,
     /// The start of the night that is going on.
     pub night_start: Option<Timestamp>,
+    /// The sleeper's model was trained on stand-in signals.
+    pub experimental: bool,
     pub epoch: Option<Epoch>,
     pub sensors: Vec<SensorStatus>,
 }

@@ -1,0 +1,173 @@
+//! Stays in bed: where they begin and end, and their stages, live and final.
+
+use hypnod_dsp::EpochSignals;
+use hypnod_models::{Class, Scored};
+use jiff::tz::TimeZone;
+
+use super::rules::{NightRules, Stay};
+use super::{Observed, Output, Setup, Stager};
+use crate::clock::timestamp;
+use crate::record::{Detail, EPOCH_S, Epoch, Kind, Night, Stage, rounded};
+
+/// Five minutes, in epochs. Less than that in bed is sitting down on it, and neither starts
+/// a night nor prolongs one.
+const SHORTEST_VISIT: usize = 10;
+/// Someone who never leaves the bed gets a night a day, from noon to noon.
+const SPLITS_AT_NOON_AFTER: usize = 14 * 120;
+const LONGEST_STAY: usize = 24 * 120;
+
+pub(super) struct Nights {
+    zone: Option<TimeZone>,
+    rules: NightRules,
+    stager: Box<dyn Stager>,
+    open: Option<OpenStay>,
+    last_main: Option<Stay>,
+}
+
+struct OpenStay {
+    start_s: i64,
+    epochs: Vec<Epoch>,
+    signals: Vec<EpochSignals>,
+    /// Epochs since getting into bed.
+    visit: usize,
+    /// How many of the epochs make the night, should it end now.
+    counted: usize,
+}
+
+impl Nights {
+    pub(super) fn new(setup: &Setup, stager: Box<dyn Stager>) -> Self {
+        Self { zone: setup.zone.clone(), rules: setup.rules, stager, open: None, last_main: None }
+    }
+
+    /// Drops the open stay, so that it can be played again.
+    pub(super) fn reset(&mut self, last_main: Option<Stay>) {
+        (self.open, self.last_main) = (None, last_main);
+    }
+
+    pub(super) fn last_main(&self) -> Option<Stay> {
+        self.last_main
+    }
+
+    pub(super) fn start_s(&self) -> Option<i64> {
+        self.open.as_ref().map(|stay| stay.start_s)
+    }
+
+    pub(super) fn open_epochs(&self) -> Vec<Observed> {
+        let Some(stay) = &self.open else { return Vec::new() };
+        let starts = (stay.start_s..).step_by(EPOCH_S as usize);
+        let epochs = starts.zip(stay.epochs.iter().cloned().zip(stay.signals.iter().cloned()));
+        epochs.map(|(start_s, (epoch, signals))| Observed { start_s, epoch, signals }).collect()
+    }
+
+    pub(super) fn local_hour(&self, t_s: i64) -> Option<i8> {
+        Some(self.zone.as_ref()?.to_datetime(timestamp(t_s as f64)).hour())
+    }
+
+    /// Takes the next epoch and fills in its place in the night. It also gets its live stage,
+    /// unless it was `published` with one already.
+    pub(super) fn push(&mut self, observed: &mut Observed, published: bool, out: &mut Vec<Output>) {
+        let Observed { start_s, epoch, signals } = observed;
+        if self.is_due_to_split(*start_s) {
+            self.end(out);
+        }
+        let is_away = epoch.in_bed == Some(false);
+        if self.open.is_none() && epoch.in_bed == Some(true) {
+            self.stager.begin();
+            let (epochs, signals) = (Vec::new(), Vec::new());
+            self.open = Some(OpenStay { start_s: *start_s, epochs, signals, visit: 0, counted: 0 });
+        }
+        let signals = if is_away { EpochSignals::default() } else { signals.clone() };
+        let scored = self.open.as_ref().and_then(|_| self.stager.live(&signals));
+        if !published {
+            set_stage(epoch, scored);
+            epoch.live_stage = epoch.stage;
+        }
+        let Some(stay) = &mut self.open else { return };
+        epoch.t_s = Some(if self.zone.is_some() { *start_s - stay.start_s } else { *start_s });
+        stay.epochs.push(epoch.clone());
+        stay.signals.push(signals);
+
+        stay.visit = if is_away {
+            0
+        } else {
+            stay.visit + usize::from(stay.visit > 0 || epoch.in_bed.is_some())
+        };
+        if epoch.in_bed == Some(true) && stay.visit >= SHORTEST_VISIT {
+            stay.counted = stay.epochs.len();
+        }
+        let break_s = (stay.epochs.len() - stay.counted) as i64 * EPOCH_S;
+        // A break can spoil a part of one more epoch at either end.
+        let is_over = break_s > self.rules.longest_break_s() + 2 * EPOCH_S;
+        let never_began = stay.counted == 0 && is_away && stay.epochs.len() >= SHORTEST_VISIT;
+        if epoch.in_bed != Some(true) && is_over || never_began {
+            self.end(out);
+        }
+    }
+
+    /// Ends the open stay, if there is one.
+    pub(super) fn end(&mut self, out: &mut Vec<Output>) {
+        let (Some(night), Some(mut stay)) = (self.so_far(), self.open.take()) else { return };
+        stay.signals.truncate(stay.counted);
+        if night.kind == Kind::Main {
+            self.last_main = Some(stay.span());
+            self.stager.learn(&stay.signals);
+        }
+        out.push(Output::Night(Box::new(night), stay.signals));
+    }
+
+    /// The open stay, scored as if it ended with its last epoch in bed.
+    pub(super) fn so_far(&mut self) -> Option<Night> {
+        let stay = self.open.as_ref().filter(|stay| stay.counted > 0)?;
+        let rescored = self.stager.night(&stay.signals[..stay.counted]);
+        let mut epochs = stay.epochs[..stay.counted].to_vec();
+        for (epoch, scored) in epochs.iter_mut().zip(rescored.stages.into_iter().flatten()) {
+            set_stage(epoch, scored);
+        }
+        let span = stay.span();
+        let kind =
+            self.rules.kind(span, self.last_main, self.local_hour((span.start_s + span.end_s) / 2));
+        let night =
+            Night::new(epochs, kind, &rescored.model, self.zone.as_ref().unwrap_or(&TimeZone::UTC));
+        Some(Night { experimental: rescored.experimental, note: rescored.note, ..night })
+    }
+
+    fn is_due_to_split(&self, start_s: i64) -> bool {
+        let length = self.open.as_ref().map_or(0, |stay| stay.epochs.len());
+        let is_noon = || {
+            self.local_hour(start_s) == Some(12) && self.local_hour(start_s - EPOCH_S) == Some(11)
+        };
+        let slept_all_morning = || {
+            self.open
+                .as_ref()
+                .and_then(|stay| stay.epochs.last())
+                .is_some_and(|last| last.stage.is_sleep())
+        };
+        length >= LONGEST_STAY
+            || length >= SPLITS_AT_NOON_AFTER && is_noon() && !slept_all_morning()
+    }
+}
+
+impl OpenStay {
+    fn span(&self) -> Stay {
+        Stay { start_s: self.start_s, end_s: self.start_s + self.counted as i64 * EPOCH_S }
+    }
+}
+
+/// An empty bed is `away` whatever a model says, and no answer is `unknown`.
+fn set_stage(epoch: &mut Epoch, scored: Option<Scored>) {
+    let is_away = epoch.in_bed == Some(false);
+    let scored = scored.filter(|_| !is_away);
+    epoch.confidence = scored.as_ref().map(|scored| rounded(scored.confidence, 2));
+    (epoch.stage, epoch.detail) = match scored.map(|scored| scored.class) {
+        None if is_away => (Stage::Away, None),
+        None => (Stage::Unknown, None),
+        Some(Class::Wake) => (Stage::Wake, None),
+        Some(Class::Light) => (Stage::Light, None),
+        Some(Class::Deep) => (Stage::Deep, None),
+        Some(Class::Rem) => (Stage::Rem, None),
+        Some(Class::Nrem) => (Stage::Nrem, None),
+        Some(Class::N1) => (Stage::Light, Some(Detail::N1)),
+        Some(Class::N2) => (Stage::Light, Some(Detail::N2)),
+        Some(Class::N3) => (Stage::Deep, Some(Detail::N3)),
+    };
+}

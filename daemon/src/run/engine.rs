@@ -1,0 +1,203 @@
+//! The pipeline's own thread: it may block on the store and the models, and nothing else does.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use hypnod_drivers::Reading;
+use hypnod_drivers::live::Link;
+use sd_notify::NotifyState;
+
+use super::seat::Seat;
+use super::sensors::Socket;
+use super::wall_clock::WallClock;
+use crate::clock::timestamp;
+use crate::hub::{Hub, Request};
+use crate::pipeline::SharedBed;
+use crate::staging::Shelf;
+
+const SHORTEST_TICK: Duration = Duration::from_millis(10);
+/// In real time: the status, the system's clock and the watchdog.
+const ROUNDS_EVERY: Duration = Duration::from_millis(500);
+const CHORES_EVERY_S: f64 = 60.0;
+
+pub(super) enum Input {
+    /// With their arrival on the steady clock.
+    Readings(Socket, f64, Vec<Reading>),
+    Link(Socket, Result<(), String>),
+    Request(Request),
+    Stop,
+}
+
+pub(super) struct Engine {
+    hub: Arc<Hub>,
+    shelf: Shelf,
+    wall_clock: Option<WallClock>,
+    seats: Vec<Seat>,
+    beds: Vec<([usize; 2], SharedBed)>,
+    /// How far the pipeline has got, on the steady clock. While readings wait, it is their
+    /// arrival, so that a backlog closes no epoch before its readings are in.
+    steady_s: f64,
+    ticked_s: f64,
+    chores_s: f64,
+    rounds_at: Option<Instant>,
+}
+
+impl Engine {
+    pub(super) fn new(
+        hub: Arc<Hub>,
+        shelf: Shelf,
+        wall_clock: Option<WallClock>,
+    ) -> Result<(Self, Vec<(Socket, Link)>)> {
+        let steady_s = hub.clock.steady_s();
+        let (mut seats, mut links) = (Vec::new(), Vec::new());
+        for sleeper in 0..hub.config.sleepers.len() {
+            let (seat, own) = Seat::new(&hub, &shelf, sleeper, steady_s)?;
+            seats.push(seat);
+            links.extend(own.into_iter().map(|(sensor, link)| (Socket { sleeper, sensor }, link)));
+        }
+        let bed = |sleeper: usize| hub.config.sleepers[sleeper].bed.as_ref();
+        let partner = |left| {
+            (left + 1..seats.len()).find(|&right| bed(left).is_some() && bed(left) == bed(right))
+        };
+        let beds = (0..seats.len())
+            .filter_map(|left| Some(([left, partner(left)?], SharedBed::default())))
+            .collect();
+        let never = f64::NEG_INFINITY;
+        let mut engine = Self {
+            hub,
+            shelf,
+            wall_clock,
+            seats,
+            beds,
+            steady_s,
+            ticked_s: never,
+            chores_s: never,
+            rounds_at: None,
+        };
+        engine.load_models();
+        engine.hub.report("store", engine.hub.store.fault().map_or(Ok(()), Err));
+        Ok((engine, links))
+    }
+
+    pub(super) fn run(mut self, inbox: &Receiver<Input>) {
+        let tick = self.hub.clock.real(Duration::from_secs(1)).clamp(SHORTEST_TICK, ROUNDS_EVERY);
+        let tick_s = tick.as_secs_f64() * self.hub.clock.speed();
+        loop {
+            let waited_from_s = self.hub.clock.steady_s();
+            match inbox.recv_timeout(tick) {
+                Ok(Input::Readings(socket, arrival_s, readings)) => {
+                    self.steady_s = self.steady_s.max(arrival_s);
+                    let now_s = self.now_s();
+                    self.seats[socket.sleeper].take(
+                        socket.sensor,
+                        self.hub.clock.utc_s(arrival_s),
+                        readings,
+                    );
+                    self.seats[socket.sleeper].advance(now_s);
+                }
+                Ok(Input::Link(socket, state)) => {
+                    self.seats[socket.sleeper].pipeline.set_link(socket.sensor, state)
+                }
+                Ok(Input::Request(request)) => {
+                    self.steady_s = self.steady_s.max(waited_from_s);
+                    self.answer(request);
+                }
+                Err(RecvTimeoutError::Timeout) => self.steady_s = self.hub.clock.steady_s(),
+                Ok(Input::Stop) | Err(RecvTimeoutError::Disconnected) => return,
+            }
+            if self.steady_s - self.ticked_s >= tick_s / 2.0 {
+                self.tick();
+            }
+        }
+    }
+
+    fn now_s(&self) -> f64 {
+        self.hub.clock.utc_s(self.steady_s)
+    }
+
+    fn tick(&mut self) {
+        self.ticked_s = self.steady_s;
+        let now_s = self.now_s();
+        for (sleepers, bed) in &mut self.beds {
+            if let Ok(seats) = self.seats.get_disjoint_mut(*sleepers) {
+                bed.compare(seats.map(|seat| &mut seat.pipeline), now_s);
+            }
+        }
+        self.seats.iter_mut().for_each(|seat| seat.advance(now_s));
+        if self.steady_s - self.chores_s >= CHORES_EVERY_S {
+            self.chores_s = self.steady_s;
+            self.hub.store.maintain(timestamp(now_s));
+            self.load_models();
+        }
+        if self.rounds_at.is_none_or(|then| then.elapsed() >= ROUNDS_EVERY) {
+            self.rounds_at = Some(Instant::now());
+            self.follow_wall_clock();
+            let now_s = self.now_s();
+            self.seats.iter_mut().for_each(|seat| seat.show_status(now_s));
+            self.hub.report("store", self.hub.store.fault().map_or(Ok(()), Err));
+            // Only from here, so that a pipeline which hangs gets restarted.
+            super::notify(NotifyState::Watchdog);
+        }
+    }
+
+    fn load_models(&mut self) {
+        let loaded = self
+            .hub
+            .config
+            .sleepers
+            .iter()
+            .try_for_each(|sleeper| self.shelf.load(&sleeper.model).map(drop));
+        self.hub.report("model", loaded.map_err(|error| error.to_string()));
+    }
+
+    fn follow_wall_clock(&mut self) {
+        let Some(wall_clock) = &mut self.wall_clock else { return };
+        let no_night_is_open = !self.seats.iter().any(|seat| seat.pipeline.has_open_night());
+        let step_s = wall_clock.step_s(no_night_is_open);
+        self.hub.report("clock", wall_clock.fault());
+        if let Some(by_s) = step_s {
+            log::info!("the clock was set by {by_s} s; nights keep their true length");
+            self.hub.clock.step(by_s);
+            let now_s = self.now_s();
+            self.seats.iter_mut().for_each(|seat| seat.step_clock(by_s, now_s));
+        }
+    }
+
+    fn seat(&mut self, id: &str) -> Option<&mut Seat> {
+        let index = self.hub.config.sleepers.iter().position(|sleeper| sleeper.id == id)?;
+        self.seats.get_mut(index)
+    }
+
+    /// A reply fails only if the asker has gone.
+    fn answer(&mut self, request: Request) {
+        let now_s = self.now_s();
+        let arrival_s = self.hub.clock.utc_s(self.hub.clock.steady_s());
+        match request {
+            Request::NightSoFar { sleeper, reply } => {
+                let _ =
+                    reply.send(self.seat(&sleeper).and_then(|seat| seat.pipeline.night_so_far()));
+            }
+            Request::Scopes { sleeper, reply } => {
+                let _ = reply.send(
+                    self.seat(&sleeper).map_or(Vec::new(), |seat| seat.pipeline.scopes(now_s)),
+                );
+            }
+            Request::Post { sleeper, sensor, body, reply } => {
+                let posted = self.seat(&sleeper).map(|seat| seat.post(&sensor, &body, arrival_s));
+                let _ =
+                    reply.send(posted.unwrap_or_else(|| Err("there is no such sleeper".into())));
+            }
+            Request::Message { topic, payload } => {
+                self.seats.iter_mut().for_each(|seat| seat.deliver(&topic, &payload, arrival_s));
+            }
+            Request::Forget { sleeper, from, to, reply } => {
+                if let Some(seat) = self.seat(&sleeper) {
+                    seat.forget(from.as_second(), to.as_second(), now_s);
+                }
+                let _ = reply.send(());
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The models behind the pipeline. A night goes on without them, and takes them up when they load.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use hypnod_dsp::EpochSignals;
+use hypnod_models::{Baseline, Live, Model, ModelError, Scored};
+
+use crate::hub::lock;
+use crate::pipeline::{Rescored, Stager};
+use crate::store::Store;
+
+/// It also gives the live stage for the models that need the whole night.
+pub(crate) const DEFAULT_MODEL: &str = "auto";
+const BASELINE_NOTE: &str = "baseline";
+
+/// The models in use, each loaded once however many sleepers it serves.
+#[derive(Clone, Default)]
+pub(crate) struct Shelf(Arc<Mutex<HashMap<String, Model>>>);
+
+impl Shelf {
+    /// Loads a model and whatever it needs for the live stage.
+    pub(crate) fn load(&self, name: &str) -> Result<Model, ModelError> {
+        let model = self.get(name).map_or_else(|| Model::load(name), Ok)?;
+        lock(&self.0).insert(name.to_owned(), model.clone());
+        if !model.manifest().stages_live() && name != DEFAULT_MODEL {
+            self.load(DEFAULT_MODEL)?;
+        }
+        Ok(model)
+    }
+
+    pub(crate) fn get(&self, name: &str) -> Option<Model> {
+        lock(&self.0).get(name).cloned()
+    }
+
+    /// Whether the model reads the breathing waveform, and the bed's.
+    pub(crate) fn needs_waves(&self, name: &str) -> (bool, bool) {
+        let of =
+            |model: Model| (model.manifest().needs_breathing_wave, model.manifest().needs_bed_wave);
+        self.get(name).map_or_else(|| hypnod_models::needs_waves(name), of)
+    }
+}
+
+/// Whether the fault is ONNX Runtime's, which can be mended while the daemon runs.
+pub(crate) fn lacks_runtime(error: &ModelError) -> bool {
+    use ModelError::{RuntimeBroken, RuntimeMisnamed, RuntimeMissing};
+    matches!(error, RuntimeMissing | RuntimeMisnamed(_) | RuntimeBroken { .. })
+}
+
+/// One sleeper's use of a model.
+pub(crate) struct Staging {
+    shelf: Shelf,
+    name: String,
+    baseline: Baseline,
+    /// Where the baseline outlasts the process: a store and a sleeper's id.
+    home: Option<(Store, String)>,
+    live: Option<Live>,
+}
+
+impl Staging {
+    pub(crate) fn new(shelf: &Shelf, name: &str, home: Option<(Store, String)>) -> Box<Self> {
+        let (shelf, name) = (shelf.clone(), name.to_owned());
+        Box::new(Self { shelf, name, baseline: Baseline::default(), home, live: None })
+    }
+
+    fn whole_night(&self, name: &str, epochs: &[EpochSignals]) -> Result<Rescored, String> {
+        let model = self.shelf.get(name).ok_or("no model could be loaded; run `hypnod check`")?;
+        Ok(Rescored {
+            stages: Some(model.stage_night(epochs).map_err(|error| error.to_string())?),
+            model: model.manifest().name.clone(),
+            experimental: model.manifest().experimental,
+            note: None,
+        })
+    }
+}
+
+impl Stager for Staging {
+    fn begin(&mut self) {
+        self.live = None;
+        if let Some((store, sleeper)) = &self.home {
+            self.baseline = store.note(sleeper, BASELINE_NOTE).unwrap_or_default();
+        }
+    }
+
+    fn live(&mut self, epoch: &EpochSignals) -> Option<Scored> {
+        if self.live.is_none() {
+            let of = |name: &str| self.shelf.get(name)?.live(&self.baseline);
+            self.live = of(&self.name).or_else(|| of(DEFAULT_MODEL));
+        }
+        self.live.as_mut()?.push(epoch).inspect_err(|error| log::warn!("{error}")).ok()?
+    }
+
+    fn night(&mut self, epochs: &[EpochSignals]) -> Rescored {
+        self.whole_night(&self.name, epochs).unwrap_or_else(|cause| {
+            let unscored = |_| Rescored { model: self.name.clone(), ..Rescored::default() };
+            Rescored {
+                note: Some(cause),
+                ..self.whole_night(DEFAULT_MODEL, epochs).unwrap_or_else(unscored)
+            }
+        })
+    }
+
+    fn learn(&mut self, epochs: &[EpochSignals]) {
+        self.baseline.learn(epochs);
+        if let Some((store, sleeper)) = &self.home {
+            store.set_note(sleeper, BASELINE_NOTE, &self.baseline);
+        }
+    }
+}
+
+/// For work that wants the epochs and no stages.
+pub(crate) struct Unstaged;
+
+impl Stager for Unstaged {
+    fn begin(&mut self) {}
+
+    fn live(&mut self, _: &EpochSignals) -> Option<Scored> {
+        None
+    }
+
+    fn night(&mut self, _: &[EpochSignals]) -> Rescored {
+        Rescored::default()
+    }
+
+    fn learn(&mut self, _: &[EpochSignals]) {}
+}
