@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::beats::{Heard, Tracker, Wavelet};
+use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet};
 use super::channel::Channel;
 use super::presence::Presence;
 use super::recent::Recent;
@@ -23,8 +23,8 @@ const UPHEAVAL: f32 = 0.6;
 const QUALITY_S: usize = 30;
 const WEAK_S: usize = 120;
 const WEAK_QUALITY: f32 = 0.1;
-/// A rhythm within this share of one heard in the empty bed is that machine's.
-const SAME_PERIOD: f32 = 0.015;
+/// The fewest beats that a breath lasts.
+const BEATS_PER_BREATH: f32 = 1.4;
 
 pub(super) struct Body {
     channels: Vec<Channel>,
@@ -44,10 +44,9 @@ pub(super) struct Body {
     is_occupied: bool,
     has_had_sleeper: bool,
     gaps: VecDeque<Range<f64>>,
-    /// The rhythm being followed is a heart's, and the period of a machine heard in the empty bed.
-    is_heart: bool,
-    machine_s: Option<f32>,
+    rhythm: Verdict,
     last_beat: Option<(f64, f32)>,
+    last_interval_s: f32,
     last_breath_s: f64,
     upheaval_s: f64,
     /// For each still second with a sleeper, how well it was heard.
@@ -84,9 +83,9 @@ impl Body {
             is_occupied: true,
             has_had_sleeper: false,
             gaps: VecDeque::new(),
-            is_heart: false,
-            machine_s: None,
+            rhythm: Verdict::default(),
             last_beat: None,
+            last_interval_s: 0.0,
             last_breath_s: f64::NEG_INFINITY,
             upheaval_s: f64::NEG_INFINITY,
             heard: Recent::new(WEAK_S),
@@ -163,30 +162,27 @@ impl Body {
         // whenever the breathing does not speak for itself.
         let is_needed = self.wavelet.is_none()
             || !self.is_occupied
-            || !self.is_heart
+            || !self.rhythm.is_heart
             || !self.channels[self.breathing].is_breathing_now();
         let tracker = self.tracker.as_mut()?;
         if !is_needed {
             tracker.rest();
             return None;
         }
-        tracker.second(t, samples, calm_s, self.is_occupied);
+        tracker.second(
+            t,
+            samples,
+            Bed { calm_s, is_occupied: self.is_occupied, is_heart: self.rhythm.is_heart },
+        );
         self.hear(t + 1.0)
     }
 
-    /// A steady rhythm is taken for a paced heart only beside breathing, and never for a sleeper.
+    /// The living pulse, if one is heard.
     fn hear(&mut self, now_s: f64) -> Option<Heard> {
         let heard = self.tracker.as_mut()?.train.listen(now_s)?;
         let is_empty = self.presence.as_ref().and_then(Presence::verdict) == Some(false);
-        if is_empty && !heard.is_lively && heard.span_s > 2.0 * BED_DELAY_S {
-            self.machine_s = Some(heard.period_s);
-        }
-        let is_machine = self
-            .machine_s
-            .is_some_and(|period_s| (heard.period_s / period_s - 1.0).abs() < SAME_PERIOD);
         let breathes = self.channels[self.breathing].has_breathed();
-        self.is_heart = heard.is_lively || (breathes && !is_machine);
-        (heard.is_lively && !(is_empty && is_machine)).then_some(heard)
+        self.rhythm.judge(&heard, is_empty, breathes).then_some(heard)
     }
 
     fn judge_presence(&mut self, t: f64, pulse: Option<Heard>, out: &mut Vec<Finding>) {
@@ -199,6 +195,7 @@ impl Body {
         self.edges.push_back((edge_s, present));
         self.has_had_sleeper |= present;
         if !present {
+            self.rhythm.forget_heart();
             self.channels.iter_mut().for_each(|channel| channel.forget_breathing(t - edge_s));
         }
     }
@@ -237,7 +234,9 @@ impl Body {
         self.gaps.retain(|gap| gap.end > span.start - LONGEST_S);
         let tracked = self.tracker.as_ref().map(|tracker| &tracker.train);
         let train = self.wavelet.as_ref().map(Wavelet::train).or(tracked);
-        let Some(train) = train.filter(|_| self.is_occupied && self.is_heart) else { return false };
+        let Some(train) = train.filter(|_| self.is_occupied && self.rhythm.is_heart) else {
+            return false;
+        };
         let mut covered_s = span.start;
         for interval in train.intervals(span.start, span.end + LONGEST_S) {
             let Finding::Interval { t, ms, quality } = interval else { continue };
@@ -254,6 +253,7 @@ impl Body {
             let is_new = self.last_beat.is_none_or(|(last_s, _)| t - last_s > 0.6 * length_s);
             if is_whole && is_new {
                 self.last_beat = Some((t, quality));
+                self.last_interval_s = ms / 1000.0;
                 out.push(interval);
             }
         }
@@ -266,7 +266,9 @@ impl Body {
             let is_real = self.is_occupied && self.channels[self.breathing].could_be_breath(depth);
             let is_clean = t - f64::from(period_s) >= self.upheaval_s;
             let is_new = t >= span.start && t - self.last_breath_s > 0.6 * f64::from(period_s);
-            if is_real && is_clean && is_new {
+            // A slow heart reaches down into the breathing's band.
+            let is_slower_than_heart = period_s > BEATS_PER_BREATH * self.last_interval_s;
+            if is_real && is_clean && is_new && is_slower_than_heart {
                 self.last_breath_s = t;
                 out.push(breath);
             }

@@ -1,4 +1,4 @@
-//! Butterworth filters at the working rate, and the inner product that the matching rests on.
+//! Filters at the working rate, and the inner product that the matching rests on.
 
 use std::f64::consts::{PI, TAU};
 
@@ -6,7 +6,7 @@ use super::WORK_HZ;
 
 /// One second-order section, in f64 because breathing lies very close to 0 Hz.
 #[derive(Clone, Copy, Debug, Default)]
-struct Section {
+pub(super) struct Section {
     feed: [f64; 3],
     back: [f64; 2],
     state: [f64; 2],
@@ -24,8 +24,24 @@ impl Section {
         }
     }
 
+    pub fn notch(hz: f64, width_hz: f64) -> Self {
+        let cos = (TAU * hz / WORK_HZ).cos();
+        let gain = 1.0 / (1.0 + (PI * width_hz / WORK_HZ).tan());
+        Self {
+            feed: [gain, -2.0 * gain * cos, gain],
+            back: [-2.0 * gain * cos, 2.0 * gain - 1.0],
+            state: [0.0; 2],
+        }
+    }
+
+    /// A notch as it would be after a long time at `level`, so that it starts without ringing.
+    pub fn settled_at(self, level: f32) -> Self {
+        let state = (self.feed[2] - self.back[1]) * f64::from(level);
+        Self { state: [state; 2], ..self }
+    }
+
     #[inline]
-    fn step(&mut self, input: f64) -> f64 {
+    pub fn step(&mut self, input: f64) -> f64 {
         let output = self.feed[0] * input + self.state[0];
         self.state[0] = self.feed[1] * input + self.state[1] - self.back[0] * output;
         self.state[1] = self.feed[2] * input - self.back[1] * output;
@@ -33,7 +49,7 @@ impl Section {
     }
 }
 
-/// A high-pass and a low-pass of `HIGH` and `LOW` sections: twice that in order.
+/// A Butterworth high-pass and low-pass of `HIGH` and `LOW` sections: twice that in order.
 #[derive(Clone, Debug)]
 pub(super) struct BandPass<const HIGH: usize, const LOW: usize> {
     high: [Section; HIGH],

@@ -65,6 +65,26 @@ fn a_sleeper_is_heard_over_a_machine_and_mains_hum() {
 }
 
 #[test]
+fn a_motor_that_is_louder_than_the_heart_and_in_its_band_is_notched_out() {
+    let scene = Scene { away: vec![0..60], ..Scene::new(600, 56.0) };
+    let mut samples = scene.render(100.0, 5);
+    for hz in [2.3, 4.6, 9.2] {
+        add(&mut samples, 2.0, tone(hz, 100.0));
+    }
+    require(&on_bed(&samples, 100.0), &scene, 0.85, 7.0);
+}
+
+#[test]
+fn a_motor_that_starts_in_the_night_is_not_given_out_as_the_heart() {
+    let scene = Scene::new(600, 56.0);
+    let mut samples = scene.render(100.0, 5);
+    for hz in [1.2, 2.4, 3.6, 4.8] {
+        add(&mut samples[20_000..], 2.0, tone(hz, 100.0));
+    }
+    require(&on_bed(&samples, 100.0), &scene, 0.75, 10.0);
+}
+
+#[test]
 fn a_dead_and_a_noisy_channel_do_not_spoil_a_good_one() {
     let scene = Scene::new(200, 66.0);
     let frames = scene.render(100.0, 6).into_iter().zip(noise(1));

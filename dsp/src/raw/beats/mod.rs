@@ -1,16 +1,19 @@
 //! Finds heartbeats, and decides which intervals are sure enough to give out.
 
+mod hum;
 mod lanes;
 mod path;
 mod search;
 mod shape;
 mod tracker;
 mod train;
+mod verdict;
 mod wavelet;
 
-pub(super) use tracker::Tracker;
+pub(super) use tracker::{Bed, Tracker};
 
 pub(super) use train::Heard;
+pub(super) use verdict::Verdict;
 pub(super) use wavelet::Wavelet;
 
 /// From 150 down to 35 beats a minute, with room for a beat to come early or late.

@@ -1,5 +1,6 @@
 //! Follows a heart with its learned shape, and looks for a better shape when that one fails.
 
+use super::hum::Hums;
 use super::lanes::{KEPT_S, Lanes};
 use super::path::{self, Pace};
 use super::search::{Guess, search};
@@ -24,9 +25,18 @@ const LUCK: f32 = 8.0;
 /// A new shape must explain this many times more than the one in use.
 const BETTER: f32 = 1.2;
 
-#[derive(Debug)]
+/// What is known of the bed from elsewhere.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::raw) struct Bed {
+    /// For how long the signal has been of one size.
+    pub calm_s: usize,
+    pub is_occupied: bool,
+    /// The rhythm last heard was taken for a heart.
+    pub is_heart: bool,
+}
+
 pub(in crate::raw) struct Tracker {
-    channels: usize,
+    hums: Vec<Hums>,
     lanes: Lanes,
     known: Option<(Shape, Pace)>,
     pub train: Train,
@@ -38,14 +48,15 @@ pub(in crate::raw) struct Tracker {
     waited_s: usize,
     wait_s: usize,
     was_heard: bool,
-    /// When beats were last plain.
+    /// When beats were last heard, and last plain.
+    heard_s: f64,
     plain_s: f64,
 }
 
 impl Tracker {
     pub fn new(channels: usize) -> Self {
         Self {
-            channels,
+            hums: (0..channels).map(|_| Hums::new()).collect(),
             lanes: Lanes::new(channels),
             known: None,
             train: Train::default(),
@@ -55,13 +66,19 @@ impl Tracker {
             waited_s: 0,
             wait_s: 0,
             was_heard: false,
+            heard_s: 0.0,
             plain_s: 0.0,
         }
     }
 
-    /// Takes the second from `t`. The signal has been of one size for the last `calm_s`.
-    pub fn second(&mut self, t: f64, channels: &[[f32; SECOND]], calm_s: usize, is_occupied: bool) {
-        self.lanes.second(t, channels);
+    /// Takes the second from `t`.
+    pub fn second(&mut self, t: f64, channels: &[[f32; SECOND]], bed: Bed) {
+        let Bed { calm_s, is_occupied, is_heart } = bed;
+        let hears_heart = is_heart && self.now_s - self.heard_s < KEPT_S as f64;
+        let channels = self.hums.iter_mut().zip(channels);
+        let channels: Vec<_> =
+            channels.map(|(hums, samples)| hums.remove(samples, hears_heart)).collect();
+        self.lanes.second(t, &channels);
         self.now_s = t + 1.0;
         self.seconds += 1;
         self.waited_s += 1;
@@ -72,6 +89,9 @@ impl Tracker {
         let score = self.train.score_lately(self.now_s);
         let is_heard = score >= SURE_SCORE;
         let is_calm = calm_s >= SHORTEST_SEARCH_S;
+        if is_heard {
+            self.heard_s = self.now_s;
+        }
         if score >= PLAIN_SCORE {
             self.plain_s = self.now_s;
         }
@@ -107,7 +127,8 @@ impl Tracker {
     /// Lets samples pass unseen.
     pub fn rest(&mut self) {
         if self.seconds > 0 {
-            self.lanes = Lanes::new(self.channels);
+            self.lanes = Lanes::new(self.hums.len());
+            self.hums.iter_mut().for_each(Hums::restart);
             (self.seconds, self.final_s) = (0, self.now_s);
         }
     }
