@@ -1,163 +1,243 @@
-//! Epochs and nights on disk.
+//! Epochs and nights on disk, for years, through power cuts and on a disk that fails.
+//!
+//! ```text
+//! put_*  ->  journal  ->  archive  ->  sled
+//!            at once      each hour    on a thread of its own
+//! ```
+//!
+//! The journal and the archive are checksummed, append-only files, and they are the truth. sled
+//! holds the same records and answers the questions. Where it is behind, damaged or cannot be
+//! opened, the files answer until it is built again.
 
-use std::collections::BTreeMap;
+mod archive;
+mod capture;
+pub(crate) mod commands;
+mod copier;
+mod damage;
+mod database;
+mod disk;
+mod error;
+pub(crate) mod exchange;
+mod folder;
+mod forget;
+mod format;
+mod journal;
+mod notes;
+mod read;
+mod recent;
+mod retention;
+mod settings;
+mod state;
+#[cfg(test)]
+mod tests;
+mod volume;
+mod write;
+
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::SyncSender;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 use hypnod_drivers::{Placement, Reading};
-use hypnod_dsp::EpochSignals;
 use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::hub::{Hub, lock};
-use crate::record::{Epoch, Kind, Night};
+use crate::hub::lock;
+use capture::Captures;
+pub(crate) use commands::serve_commands;
+use error::Result;
+pub(crate) use error::StoreError;
+use retention::ClockWatch;
+pub(crate) use settings::Settings;
+use state::{BACKLOG_BYTES, State, seal};
+use volume::{HOUR_S, floor};
 
-#[derive(Clone, Debug, Default, serde::Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Settings {}
+/// The end of a disk that sled and captures leave to the journal and the archive.
+const SPARE_BYTES: u64 = 32 << 20;
+/// By this long after an hour's end, its last epoch has been staged.
+const HOUR_SETTLES_S: i64 = 120;
+/// A command, or a daemon that is stopping, holds the folder for a moment only.
+const PATIENCE: Duration = Duration::from_secs(2);
+const PAUSE: Duration = Duration::from_millis(20);
 
-impl Settings {
-    pub(crate) fn validate(&self) -> Result<(), String> {
-        Ok(())
+/// Every method blocks.
+#[derive(Clone)]
+pub(crate) struct Store(Arc<Shared>);
+
+struct Shared {
+    folder: PathBuf,
+    settings: Settings,
+    /// Held for whatever opens, writes or removes sled. It is taken before `state`.
+    upkeep: Mutex<()>,
+    state: Mutex<State>,
+    captures: Mutex<Captures>,
+    schedule: Mutex<Schedule>,
+    closed: AtomicBool,
+}
+
+/// What `maintain` remembers from call to call.
+#[derive(Default)]
+struct Schedule {
+    hour: Option<i64>,
+    clock: ClockWatch,
+    copier: Option<SyncSender<()>>,
+}
+
+impl Shared {
+    fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Relaxed)
     }
 }
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum StoreError {
-    #[error("{} is in use by another hypnod; stop it, or choose another `data_dir`", .0.display())]
-    InUse(PathBuf),
-}
-
-type Result<T, E = StoreError> = std::result::Result<T, E>;
-
-#[derive(Default)]
-struct Held {
-    epochs: Vec<Epoch>,
-    nights: BTreeMap<Option<Timestamp>, Night>,
-    signals: BTreeMap<Timestamp, EpochSignals>,
-    notes: BTreeMap<String, String>,
-}
-
-/// Every method blocks. Ranges are half-open, and results are in time order.
-#[derive(Clone, Default)]
-pub(crate) struct Store(Arc<Mutex<BTreeMap<String, Held>>>);
 
 impl Store {
-    pub(crate) fn open(_dir: &Path, _settings: &Settings) -> Result<Self> {
-        Ok(Self::default())
-    }
-
-    pub(crate) fn fault(&self) -> Option<String> {
-        None
-    }
-
-    pub(crate) fn close(&self) {}
-
-    pub(crate) fn maintain(&self, _now: Timestamp) {}
-
-    fn with<T>(&self, sleeper: &str, work: impl FnOnce(&mut Held) -> T) -> T {
-        work(lock(&self.0).entry(sleeper.into()).or_default())
-    }
-
-    pub(crate) fn put_epoch(&self, sleeper: &str, epoch: &Epoch, signals: Option<&EpochSignals>) {
-        self.with(sleeper, |held| {
-            held.epochs.push(epoch.clone());
-            held.signals.extend(epoch.time.zip(signals.cloned()));
+    /// Fails only for a folder that is in use or of a newer format. With any other trouble it
+    /// opens, holds a backlog in memory, and resumes by itself.
+    pub(crate) fn open(folder: &Path, settings: &Settings) -> Result<Self> {
+        let mut state = State::new(folder);
+        let mut attached = Ok(());
+        patiently(|| {
+            attached = state.attach();
+            !matches!(attached, Err(StoreError::InUse(_)))
         });
+        match attached {
+            Err(error) if !matches!(error, StoreError::Disk { .. }) => Err(error),
+            _ => Ok(Self::with(state, settings)),
+        }
     }
 
-    pub(crate) fn put_signals(&self, sleeper: &str, signals: &[(Timestamp, EpochSignals)]) {
-        self.with(sleeper, |held| held.signals.extend(signals.iter().cloned()));
-    }
-
-    pub(crate) fn signals(
-        &self,
-        sleeper: &str,
-        from: Timestamp,
-        to: Timestamp,
-    ) -> Result<Vec<(Timestamp, EpochSignals)>> {
-        let all = self.with(sleeper, |held| held.signals.clone());
-        Ok(all.into_iter().filter(|(time, _)| (from..to).contains(time)).collect())
-    }
-
-    pub(crate) fn put_night(&self, sleeper: &str, night: &Night) {
-        let start = night.start.map(|start| start.at);
-        self.with(sleeper, |held| held.nights.insert(start, night.clone()));
-    }
-
-    pub(crate) fn replace_nights(&self, sleeper: &str, night: &Night) {
-        self.put_night(sleeper, night);
-    }
-
-    pub(crate) fn nights(
-        &self,
-        sleeper: &str,
-        from: Timestamp,
-        to: Timestamp,
-    ) -> Result<Vec<Night>> {
-        let within = |night: &&Night| night.start.is_some_and(|it| (from..to).contains(&it.at));
-        Ok(self.with(sleeper, |held| {
-            held.nights.values().filter(within).map(Night::without_epochs).collect()
+    fn with(mut state: State, settings: &Settings) -> Self {
+        let attempt = state.catch_up();
+        state.conclude(&attempt);
+        let cap_bytes = settings.capture_bytes().unwrap_or_default();
+        Self(Arc::new(Shared {
+            folder: state.folder.clone(),
+            settings: settings.clone(),
+            upkeep: Mutex::default(),
+            captures: Mutex::new(Captures::new(&state.folder, cap_bytes)),
+            state: Mutex::new(state),
+            schedule: Mutex::default(),
+            closed: AtomicBool::new(false),
         }))
     }
 
-    pub(crate) fn night(&self, sleeper: &str, start: Timestamp) -> Result<Option<Night>> {
-        Ok(self.with(sleeper, |held| held.nights.get(&Some(start)).cloned()))
+    fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.0.state)
     }
 
-    pub(crate) fn last_night(&self, sleeper: &str) -> Result<Option<Night>> {
-        Ok(self.nights(sleeper, Timestamp::MIN, Timestamp::MAX)?.pop())
+    /// What is wrong now, with the cause and the mend.
+    pub(crate) fn fault(&self) -> Option<String> {
+        let mut faults: Vec<_> = self.state().faults().collect();
+        if faults.is_empty() {
+            faults.extend(lock(&self.0.captures).failure.clone());
+        }
+        (!faults.is_empty()).then(|| faults.join("; also, "))
     }
 
-    pub(crate) fn last_main_night(&self, sleeper: &str) -> Result<Option<Night>> {
-        let nights = self.nights(sleeper, Timestamp::MIN, Timestamp::MAX)?;
-        Ok(nights.into_iter().rfind(|night| night.kind == Kind::Main))
+    /// Tries again what failed, fills the archive and sled, and drops what has expired.
+    /// To be called at the start and about each minute.
+    pub(crate) fn maintain(&self, now: Timestamp) {
+        let mut schedule = lock(&self.0.schedule);
+        if self.0.is_closed() {
+            return;
+        }
+        self.tidy(&mut schedule, now.as_second());
+        if schedule.copier.is_none() {
+            schedule.copier = copier::start(&self.0);
+        }
+        if let Some(copier) = &schedule.copier {
+            // If it is busy, it has a round to come anyway.
+            let _ = copier.try_send(());
+        }
     }
 
-    pub(crate) fn epochs(
-        &self,
-        sleeper: &str,
-        from: Timestamp,
-        to: Timestamp,
-    ) -> Result<Vec<Epoch>> {
-        let within = |epoch: &Epoch| epoch.time.is_some_and(|time| (from..to).contains(&time));
-        let by_time: BTreeMap<_, _> = self.with(sleeper, |held| {
-            let scored = held.nights.values().flat_map(|night| &night.epochs);
-            held.epochs.iter().chain(scored).map(|epoch| (epoch.time, epoch.clone())).collect()
-        });
-        Ok(by_time.into_values().filter(within).collect())
+    fn tidy(&self, schedule: &mut Schedule, now_s: i64) {
+        let hour = floor(now_s - HOUR_SETTLES_S, HOUR_S);
+        let is_new_hour = schedule.hour.replace(hour) != Some(hour);
+        let (is_failing, is_crowded) = {
+            let mut state = self.state();
+            state.look_for_damage();
+            let hours = state.recent.latest.values().map(|(key, _)| key.second);
+            schedule.clock.seen_s = schedule.clock.seen_s.or(hours.max());
+            (state.failure.is_some(), state.recent.bytes() > BACKLOG_BYTES / 4)
+        };
+        if is_new_hour || is_failing || is_crowded {
+            // A failure is kept for `fault`, and tried again at the next call.
+            let _ = seal(&self.0.state, (!is_crowded).then_some(hour));
+        }
+        let is_believed = schedule.clock.believes(now_s);
+        if is_new_hour && self.state().held_folder().is_some() {
+            let expired = if is_believed { self.expire(now_s) } else { Ok(()) };
+            if let Err(error) = expired.and(self.fit_size()) {
+                log::warn!("cannot drop old data: {error}");
+            }
+        }
+        self.flush_captures();
     }
 
-    pub(crate) fn last_epoch(&self, sleeper: &str) -> Result<Option<Epoch>> {
-        Ok(self.with(sleeper, |held| held.epochs.last().cloned()))
+    /// Stores what waits and lets go of sled, at a clean stop.
+    pub(crate) fn close(&self) {
+        self.0.closed.store(true, Ordering::Relaxed);
+        lock(&self.0.schedule).copier = None;
+        self.flush_captures();
+        if self.state().failure.is_some()
+            && let Err(error) = seal(&self.0.state, None)
+        {
+            log::warn!("stopping with data that could not be stored: {error}");
+        }
+        // If sled is stuck, the next start builds it again.
+        patiently(|| self.0.upkeep.try_lock().is_ok());
+        let copy = std::mem::take(&mut self.state().copy);
+        drop(copy);
     }
 
+    /// A note of a sleeper, or of the hub if `owner` is empty.
     pub(crate) fn note<T: DeserializeOwned>(&self, owner: &str, key: &str) -> Option<T> {
-        self.with(owner, |held| serde_json::from_str(held.notes.get(key)?).ok())
+        let state = self.state();
+        serde_json::from_str(&state.notes.get(state.held_folder(), owner, key)?).ok()
     }
 
     pub(crate) fn set_note<T: Serialize>(&self, owner: &str, key: &str, value: &T) {
-        if let Ok(json) = serde_json::to_string(value) {
-            self.with(owner, |held| held.notes.insert(key.into(), json));
+        match serde_json::to_string(value) {
+            Ok(json) => self.state().set_note(owner, key, Some(json)),
+            Err(error) => log::error!("the note `{key}` cannot be kept: {error}"),
         }
     }
 
     pub(crate) fn remove_note(&self, owner: &str, key: &str) {
-        self.with(owner, |held| held.notes.remove(key));
+        self.state().set_note(owner, key, None);
     }
 
+    /// Keeps readings as they arrived, if `capture_mb` is set.
     pub(crate) fn capture(
         &self,
-        _sleeper: &str,
-        _sensor: &str,
-        _placement: Placement,
-        _arrived_utc: f64,
-        _readings: &[Reading],
+        sleeper: &str,
+        sensor: &str,
+        placement: Placement,
+        arrived_utc: f64,
+        readings: &[Reading],
     ) {
+        if self.0.settings.capture_bytes().is_none() || readings.is_empty() {
+            return;
+        }
+        let is_full =
+            lock(&self.0.captures).add((sleeper, sensor), placement, arrived_utc, readings);
+        if is_full {
+            self.flush_captures();
+        }
+    }
+
+    fn flush_captures(&self) {
+        let may_write = self.state().failure.is_none();
+        lock(&self.0.captures).flush(may_write);
     }
 }
 
-pub(crate) async fn serve_commands(hub: Arc<Hub>) {
-    hub.stopped().await;
+/// Waits a short while for something that another thread or process is about to finish.
+fn patiently(mut is_done: impl FnMut() -> bool) {
+    let began = std::time::Instant::now();
+    while !is_done() && began.elapsed() < PATIENCE {
+        std::thread::sleep(PAUSE);
+    }
 }

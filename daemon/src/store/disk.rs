@@ -1,0 +1,138 @@
+//! Files that are private to the folder's owner, and durable once a call returns.
+
+use std::fs::{self, DirBuilder, File, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, lchown};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::OFlags;
+
+use super::error::{At, Result};
+
+pub(super) const PRIVATE_FOLDER: u32 = 0o700;
+pub(super) const PRIVATE_FILE: u32 = 0o600;
+
+/// Makes a folder and those above it.
+pub(super) fn make_folder(path: &Path) -> Result<()> {
+    if path.is_dir() {
+        return Ok(());
+    }
+    make_folder(parent(path))?;
+    DirBuilder::new().mode(PRIVATE_FOLDER).create(path).at(path)?;
+    hand_to_owner(path)?;
+    sync_parent(path)
+}
+
+/// Makes a new, empty file. It never writes through a link that has the name.
+pub(super) fn create(path: &Path) -> Result<File> {
+    make_folder(parent(path))?;
+    let file = writing().create_new(true).open(path).at(path)?;
+    hand_to_owner(path)?;
+    Ok(file)
+}
+
+/// Adds to a file that exists. A write that fails is taken back, as far as the disk allows.
+pub(super) fn append(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut file = writing().open(path).at(path)?;
+    let before = file.metadata().at(path)?.len();
+    let written = file.write_all(bytes).and_then(|()| file.sync_data());
+    if written.is_err() {
+        let _ = file.set_len(before);
+    }
+    written.at(path)
+}
+
+/// Gives a file new content in one step: a crash leaves the old or the new.
+pub(super) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    replace_after(path, bytes, || Ok(()))
+}
+
+/// As [`replace`], with something to do to the old file once the new one is safe.
+pub(super) fn replace_after(
+    path: &Path,
+    bytes: &[u8],
+    last_look: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    let draft = draft_in(parent(path));
+    remove(&draft)?;
+    let replaced = create(&draft)
+        .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()).at(path))
+        .and_then(|()| last_look())
+        .and_then(|()| fs::rename(&draft, path).at(path));
+    if replaced.is_err() {
+        let _ = fs::remove_file(&draft);
+    }
+    replaced.and_then(|()| sync_parent(path))
+}
+
+/// Where the new content of any file in a folder is written first. A crash may leave it behind.
+pub(super) fn draft_in(folder: &Path) -> PathBuf {
+    folder.join("hypnod.draft")
+}
+
+/// Removes a file or a whole folder, if it is there.
+pub(super) fn remove(path: &Path) -> Result<()> {
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+        Ok(found) if found.is_dir() => fs::remove_dir_all(path).at(path)?,
+        _ => fs::remove_file(path).at(path)?,
+    }
+    sync_parent(path)
+}
+
+/// The names in a folder, sorted; none if it is not there.
+pub(super) fn names_in(folder: &Path) -> Result<Vec<String>> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            return Ok(Vec::new());
+        }
+        entries => entries.at(folder)?,
+    };
+    let names = entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned()));
+    let mut names = names.collect::<io::Result<Vec<_>>>().at(folder)?;
+    names.sort();
+    Ok(names)
+}
+
+/// The length of a file, or of all files under a folder.
+pub(super) fn size(path: &Path) -> u64 {
+    match path.symlink_metadata() {
+        Ok(found) if found.is_dir() => {
+            names_in(path).unwrap_or_default().iter().map(|name| size(&path.join(name))).sum()
+        }
+        Ok(found) => found.len(),
+        Err(_) => 0,
+    }
+}
+
+/// Whether the disk has this much room for a user's files, as far as it tells.
+pub(super) fn has_room(folder: &Path, bytes: u64) -> bool {
+    rustix::fs::statvfs(folder).map_or(true, |disk| disk.f_bavail * disk.f_frsize >= bytes)
+}
+
+fn writing() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.append(true).mode(PRIVATE_FILE).custom_flags(OFlags::NOFOLLOW.bits().cast_signed());
+    options
+}
+
+/// What root makes with `sudo hypnod import` has to be of use to the daemon's user.
+fn hand_to_owner(path: &Path) -> Result<()> {
+    if !rustix::process::geteuid().is_root() {
+        return Ok(());
+    }
+    let above = parent(path).metadata().at(path)?;
+    if above.uid() != 0 {
+        // A disk that knows no owners refuses, and needs none.
+        let _ = lchown(path, Some(above.uid()), Some(above.gid()));
+    }
+    Ok(())
+}
+
+pub(super) fn sync_parent(path: &Path) -> Result<()> {
+    File::open(parent(path)).and_then(|folder| folder.sync_all()).at(parent(path))
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

@@ -1,0 +1,5 @@
+//! The forms in which nights leave the store and come back.
+
+pub(crate) mod edf;
+pub(crate) mod json;
+pub(crate) mod table;

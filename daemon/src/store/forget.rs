@@ -1,0 +1,209 @@
+//! Erasing a sleeper, or a span of their time, from every file.
+
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+use super::damage::SET_ASIDE;
+use super::database::DATABASE;
+use super::error::Result;
+use super::format::{Shelf, epochs, signals};
+use super::read::{Span, is_within, starts_reaching};
+use super::state::{State, seal};
+use super::volume::{ALL_TIME, Entries, Volume, hours_of, instant, keys, overlap, sleeper_folder};
+use super::write::strike_night;
+use super::{Store, disk};
+use crate::hub::lock;
+use crate::record::{EPOCH_S, Epoch, Night, Sources, Stage};
+
+/// The notes that are made of a sleeper's figures.
+const TELLING_NOTES: [&str; 2] = ["baseline", "outbox"];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Forgotten {
+    pub nights: usize,
+    /// Nights that lay partly in the span, and keep their other epochs.
+    pub cut_nights: usize,
+}
+
+impl Store {
+    /// Erases everything about a sleeper. After a failure it can be done again.
+    pub(super) fn forget_sleeper(&self, sleeper: &str) -> Result<Forgotten> {
+        let _upkeep = lock(&self.0.upkeep);
+        // What cannot be read can still be erased.
+        let nights =
+            self.state().entries(sleeper, Shelf::Nights, &ALL_TIME).map_or(0, |all| all.len());
+        self.erase_copies(sleeper, |_| true)?;
+        let mut state = self.state();
+        state.recent.latest.remove(sleeper);
+        state.notes.drop_unsaved(sleeper);
+        state.outdate_journal();
+        let erased = state.erase_sleeper(sleeper).and(state.catch_up());
+        state.conclude(&erased);
+        erased.map(|()| Forgotten { nights, cut_nights: 0 })
+    }
+
+    /// Erases the epochs that start in a span, and all that was made of them.
+    pub(super) fn forget_span(
+        &self,
+        sleeper: &str,
+        span: &Span,
+        zone: &TimeZone,
+    ) -> Result<Forgotten> {
+        let _upkeep = lock(&self.0.upkeep);
+        let reach = starts_reaching(span);
+        self.erase_copies(sleeper, |volume| overlap(&volume.period(), &reach))?;
+        let forgotten = self.state().strike_nights(sleeper, span, zone)?;
+        for shelf in [Shelf::Signals, Shelf::Epochs] {
+            let volumes = self.state().volumes(sleeper, shelf, &hours_of(span));
+            volumes.iter().try_for_each(|volume| self.state().erase_rows(volume, span))?;
+        }
+        self.state().erase_traces(sleeper, span)?;
+        seal(&self.0.state, None)?;
+        // Until now the nights were only struck out.
+        for shelf in [Shelf::Scored, Shelf::Nights] {
+            let volumes = self.state().volumes(sleeper, shelf, &reach);
+            for volume in volumes {
+                self.state().archive.rewrite(&volume, |entries| {
+                    entries.retain(|_, value| !value.is_empty());
+                    Ok(())
+                })?;
+            }
+        }
+        Ok(forgotten)
+    }
+
+    /// Removes the files that cannot be edited: sled with its old segments, raw captures, and
+    /// whatever is set aside that may hold the sleeper.
+    fn erase_copies(&self, sleeper: &str, may_hold: impl Fn(&Volume) -> bool) -> Result<()> {
+        self.state().attach()?;
+        self.remove_database()?;
+        lock(&self.0.captures).forget(sleeper)?;
+        let shelter = self.0.folder.join(SET_ASIDE);
+        for name in disk::names_in(&shelter)? {
+            let parts: Vec<_> = name.split('.').collect();
+            let holds = match (Volume::parse(&name), parts.as_slice()) {
+                (Some(volume), _) => volume.sleeper == sleeper && may_hold(&volume),
+                (None, [owner, "notes", _]) => *owner == sleeper,
+                (None, _) => true,
+            };
+            if holds {
+                disk::remove(&shelter.join(name))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The copier builds it again. The caller holds the upkeep lock.
+    pub(super) fn remove_database(&self) -> Result<()> {
+        let copy = std::mem::take(&mut self.state().copy);
+        drop(copy);
+        disk::remove(&self.0.folder.join(DATABASE))
+    }
+}
+
+impl State {
+    fn erase_sleeper(&mut self, sleeper: &str) -> Result<()> {
+        for shelf in Shelf::ALL {
+            for volume in self.volumes(sleeper, shelf, &ALL_TIME) {
+                self.recent.edit(&volume, Entries::clear);
+            }
+        }
+        self.archive.remove_sleeper(sleeper)
+    }
+
+    fn strike_nights(&mut self, sleeper: &str, span: &Span, zone: &TimeZone) -> Result<Forgotten> {
+        let (mut forgotten, mut records) = (Forgotten::default(), Vec::new());
+        for (key, night) in self.nights_over(sleeper, span)? {
+            records.extend(strike_night(sleeper, key));
+            let is_cut = night.start.is_some_and(|start| start.at < span.start)
+                || night.end.is_some_and(|end| end.at > span.end);
+            let epochs = if is_cut { self.scored(sleeper, key)? } else { Vec::new() };
+            match remainder(Night { epochs, ..night }, span, zone) {
+                Some(rest) => {
+                    records.extend(self.night_records(sleeper, &rest));
+                    forgotten.cut_nights += 1;
+                }
+                None => forgotten.nights += 1,
+            }
+        }
+        self.commit(records);
+        Ok(forgotten)
+    }
+
+    /// Takes a span's rows out of a volume of epochs or signals, in memory and on disk.
+    fn erase_rows(&mut self, volume: &Volume, span: &Span) -> Result<()> {
+        let erase = |entries: &mut Entries| without_rows(entries, volume.shelf, span);
+        self.recent.edit(volume, erase)?;
+        let period = volume.period();
+        if span.start <= instant(period.start) && instant(period.end) <= span.end {
+            self.archive.remove(volume)
+        } else {
+            self.archive.rewrite(volume, erase)
+        }
+    }
+
+    fn erase_traces(&mut self, sleeper: &str, span: &Span) -> Result<()> {
+        if let Some((_, value)) = self.recent.latest.get(sleeper)
+            && epochs::decode(value)?.iter().any(|(_, epoch)| is_within(epoch, span))
+        {
+            self.recent.latest.remove(sleeper);
+        }
+        TELLING_NOTES.iter().for_each(|key| self.notes.set(sleeper, key, None));
+        self.outdate_journal();
+        let folder = sleeper_folder(&self.folder, sleeper);
+        let shelves = Shelf::ALL.map(|shelf| folder.join(shelf.name()));
+        shelves.iter().chain([&folder]).try_for_each(|folder| disk::remove(&disk::draft_in(folder)))
+    }
+}
+
+fn without_rows(entries: &mut Entries, shelf: Shelf, span: &Span) -> Result<()> {
+    for (_, block) in entries.range_mut(keys(&hours_of(span))) {
+        if block.is_empty() {
+            continue;
+        }
+        *block = if shelf == Shelf::Signals {
+            let mut rows = signals::decode(block)?;
+            rows.retain(|row| row.time().is_ok_and(|time| !span.contains(&time)));
+            if rows.is_empty() { Vec::new() } else { signals::encode(rows) }
+        } else {
+            let mut rows = epochs::decode(block)?;
+            rows.retain(|(_, epoch)| !is_within(epoch, span));
+            let rest = rows.iter().map(|(id, epoch)| (*id, epoch));
+            if rows.is_empty() { Vec::new() } else { epochs::encode(rest) }
+        };
+    }
+    entries.retain(|_, block| !block.is_empty());
+    Ok(())
+}
+
+/// What is left of a night, summed up anew. A hole in its middle becomes `unknown`.
+fn remainder(night: Night, span: &Span, zone: &TimeZone) -> Option<Night> {
+    let is_left = |epoch: &Epoch| !is_within(epoch, span) && epoch.stage != Stage::Away;
+    let first = night.epochs.iter().position(is_left)?;
+    let last = night.epochs.iter().rposition(is_left)?;
+    let rest = night.epochs[first..=last].iter().zip(0..).map(|(epoch, index)| {
+        let t_s = Some(index * EPOCH_S);
+        if !is_within(epoch, span) {
+            return Epoch { t_s, ..epoch.clone() };
+        }
+        Epoch {
+            t_s,
+            time: epoch.time,
+            stage: Stage::Unknown,
+            live_stage: Stage::Unknown,
+            detail: None,
+            confidence: None,
+            hr_bpm: None,
+            rmssd_ms: None,
+            breaths_per_min: None,
+            movement: None,
+            in_bed: None,
+            sources: Sources::default(),
+        }
+    });
+    Some(Night {
+        experimental: night.experimental,
+        note: Some("part of this night was erased with `hypnod forget`".into()),
+        ..Night::new(rest.collect(), night.kind, &night.model, zone)
+    })
+}

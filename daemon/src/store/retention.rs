@@ -1,0 +1,114 @@
+//! Dropping what is too old or too much. By default only working signals ever go.
+
+use super::capture::CAPTURES;
+use super::damage::SET_ASIDE;
+use super::error::Result;
+use super::format::{Key, Shelf};
+use super::state::State;
+use super::volume::{DAY_S, Volume, floor};
+use super::{Store, disk};
+use crate::hub::lock;
+
+const SIGNALS_KEPT_S: i64 = 3 * DAY_S;
+/// A clock that is this far ahead of when it was last seen may be wrong.
+const SUSPECT_LEAP_S: i64 = 7 * DAY_S;
+const DOUBTED_FOR_S: i64 = DAY_S;
+
+/// Keeps a clock that leaps years ahead from expiring every night.
+#[derive(Default)]
+pub(super) struct ClockWatch {
+    pub seen_s: Option<i64>,
+    doubted_until_s: Option<i64>,
+}
+
+impl ClockWatch {
+    pub(super) fn believes(&mut self, now_s: i64) -> bool {
+        match self.seen_s.replace(now_s).map(|seen_s| now_s - seen_s) {
+            Some(leap_s) if leap_s > SUSPECT_LEAP_S => {
+                self.doubted_until_s = Some(now_s + DOUBTED_FOR_S)
+            }
+            Some(leap_s) if leap_s < -SUSPECT_LEAP_S => self.doubted_until_s = None,
+            _ => {}
+        }
+        self.doubted_until_s.is_none_or(|until_s| now_s >= until_s)
+    }
+}
+
+impl Store {
+    pub(super) fn expire(&self, now_s: i64) -> Result<()> {
+        self.drop_before(now_s - SIGNALS_KEPT_S, |shelf| shelf == Shelf::Signals)?;
+        if let Some(days) = self.0.settings.keep_days {
+            // Whole days, so that a month's file is rewritten once a day at most.
+            let cutoff_s = floor(now_s, DAY_S) - i64::from(days) * DAY_S;
+            self.drop_before(cutoff_s, |_| true)?;
+            lock(&self.0.captures).drop_before(cutoff_s)?;
+        }
+        Ok(())
+    }
+
+    fn drop_before(&self, cutoff_s: i64, applies: fn(Shelf) -> bool) -> Result<()> {
+        let is_old = |volume: &&Volume| applies(volume.shelf) && volume.start < cutoff_s;
+        let old: Vec<_> = self.state().archive.volumes.keys().filter(is_old).cloned().collect();
+        old.iter().try_for_each(|volume| self.state().drop_before(volume, cutoff_s))
+    }
+
+    /// Drops the oldest months until the store fits. The newest month always stays.
+    pub(super) fn fit_size(&self) -> Result<()> {
+        let Some(limit) = self.0.settings.max_bytes() else { return Ok(()) };
+        let folder = &self.0.folder;
+        let apart: u64 =
+            [CAPTURES, SET_ASIDE].map(|name| disk::size(&folder.join(name))).iter().sum();
+        let total = disk::size(folder).saturating_sub(apart);
+        // The copier may be at work for long, and the next hour will do.
+        let (true, Ok(_upkeep)) = (total > limit, self.0.upkeep.try_lock()) else { return Ok(()) };
+        let Some(cutoff_s) = self.state().cutoff_to_fit(total, limit) else { return Ok(()) };
+        log::warn!("the store is larger than `max_mb`; its oldest months are dropped");
+        // sled does not give room back.
+        self.remove_database()?;
+        self.drop_before(cutoff_s, |shelf| shelf != Shelf::Signals)
+    }
+}
+
+impl State {
+    fn drop_before(&mut self, volume: &Volume, cutoff_s: i64) -> Result<()> {
+        if volume.period().end <= cutoff_s {
+            if volume.shelf != Shelf::Signals {
+                self.copy.expired.insert(volume.clone());
+            }
+            return self.archive.remove(volume);
+        }
+        let old = ..Key::first_at(cutoff_s);
+        if volume.shelf == Shelf::Signals
+            || self.archive.load(volume)?.range(old).all(|(_, value)| value.is_empty())
+        {
+            return Ok(());
+        }
+        // Struck out rather than left out, or they would be put back from sled.
+        self.archive.rewrite(volume, |entries| {
+            entries.range_mut(old).for_each(|(_, value)| value.clear());
+            Ok(())
+        })
+    }
+
+    /// The start of the oldest month that may stay, if any has to go. sled is taken to shrink in
+    /// step with the files.
+    fn cutoff_to_fit(&self, total: u64, limit: u64) -> Option<i64> {
+        /// Leaves room to grow, since each cut costs building sled again.
+        const AIM: f64 = 0.85;
+        let (mut months, mut signals) = (std::collections::BTreeMap::new(), 0.0);
+        for (volume, stamp) in &self.archive.volumes {
+            match volume.shelf {
+                Shelf::Signals => signals += stamp.bytes as f64,
+                _ => *months.entry(volume.start).or_insert(0.0) += stamp.bytes as f64,
+            }
+        }
+        let share = (AIM * limit as f64 - signals) / (total as f64 - signals);
+        let mut room = share * months.values().sum::<f64>();
+        let (oldest, newest) = (*months.keys().next()?, *months.keys().next_back()?);
+        let fitting = months.iter().rev().take_while(|(_, bytes)| {
+            room -= **bytes;
+            room >= 0.0
+        });
+        Some(fitting.last().map_or(newest, |(start, _)| *start)).filter(|&start| start > oldest)
+    }
+}

@@ -1,0 +1,164 @@
+//! Putting things in. Each call is durable on return; if the disk takes nothing, it joins the
+//! backlog and [`Store::fault`] says so.
+
+use hypnod_dsp::EpochSignals;
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::Store;
+use super::error::Result;
+use super::format::{Entry, Key, Record, Shelf, epochs, night, signals};
+use super::read::span_of;
+use super::state::{BACKLOG_BYTES, State, seal};
+use super::volume::{hour_of, instant};
+use crate::record::{Epoch, Night};
+
+/// What became of an imported night.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Imported {
+    Added,
+    /// It took the place of nights that it overlaps.
+    Replacing,
+    /// It was stored already.
+    Known,
+}
+
+impl Store {
+    /// Stores an epoch that is about to be published. A second one for its time is kept too.
+    pub(crate) fn put_epoch(&self, sleeper: &str, epoch: &Epoch, signals: Option<&EpochSignals>) {
+        self.put_epochs(&[(sleeper, epoch, signals)]);
+    }
+
+    /// As [`Self::put_epoch`] for several sleepers, with the wear and the wait of one.
+    pub(crate) fn put_epochs(&self, epochs: &[(&str, &Epoch, Option<&EpochSignals>)]) {
+        self.commit(|state| {
+            let mut records = Vec::new();
+            for &(sleeper, epoch, signals) in epochs {
+                let Some(time) = epoch.time else { continue };
+                records.push(Record::Published(state.epoch_entry(sleeper, time, epoch)));
+                records.extend(signals.map(|signals| state.signals_record(sleeper, time, signals)));
+            }
+            records
+        });
+    }
+
+    /// Replaces working signals after late data.
+    pub(crate) fn put_signals(&self, sleeper: &str, signals: &[(Timestamp, EpochSignals)]) {
+        self.commit(|state| {
+            let record = |(time, signals): &_| state.signals_record(sleeper, *time, signals);
+            signals.iter().map(record).collect()
+        });
+    }
+
+    /// Adds a night, whole with its epochs.
+    pub(crate) fn put_night(&self, sleeper: &str, night: &Night) {
+        self.commit(|state| state.night_records(sleeper, night));
+    }
+
+    /// Stores a night in place of those that it overlaps.
+    pub(crate) fn replace_nights(&self, sleeper: &str, night: &Night) {
+        let Some(span) = span_of(night) else { return };
+        self.commit(|state| {
+            let old = state.nights_over(sleeper, &span).unwrap_or_else(|error| {
+                log::warn!("a night is stored beside its earlier version: {error}");
+                Vec::new()
+            });
+            let struck = old.into_iter().flat_map(|(key, _)| strike_night(sleeper, key));
+            struck.chain(state.night_records(sleeper, night)).collect()
+        });
+    }
+
+    /// Stores a night unless it is stored. `beside` keeps the nights that it overlaps.
+    pub(super) fn import_night(
+        &self,
+        sleeper: &str,
+        night: &Night,
+        beside: bool,
+    ) -> Result<Imported> {
+        let Some(span) = span_of(night) else { return Ok(Imported::Known) };
+        // A summary alone must not take the place of the same night with its epochs.
+        let is_same = |stored: &Night| stored == night || stored.without_epochs() == *night;
+        if self.nights_at(sleeper, span.start)?.iter().any(is_same) {
+            return Ok(Imported::Known);
+        }
+        if beside || self.state().nights_over(sleeper, &span)?.is_empty() {
+            self.put_night(sleeper, night);
+            return Ok(Imported::Added);
+        }
+        self.replace_nights(sleeper, night);
+        Ok(Imported::Replacing)
+    }
+
+    /// Stores those of some epochs outside nights that are not stored, and counts them.
+    /// They are in time order and close together.
+    pub(super) fn import_epochs(&self, sleeper: &str, epochs: Vec<Epoch>) -> Result<usize> {
+        let times = || epochs.iter().filter_map(|epoch| epoch.time);
+        let (Some(first), Some(last)) = (times().next(), times().next_back()) else { return Ok(0) };
+        let (scored, mut live) =
+            self.state().both_kinds(sleeper, &(first..instant(last.as_second() + 1)))?;
+        let published: Vec<_> = live.iter().map(|epoch| epoch.time).collect();
+        let new: Vec<_> =
+            epochs.into_iter().filter(|epoch| !take_equal(&mut live, epoch)).collect();
+        let count = new.len();
+        // Where a clock ran over the same time twice, a night's epoch would take the other
+        // for its own published form, unless that is there too.
+        let is_shared = |epoch: &Epoch| {
+            published.binary_search(&epoch.time).is_err()
+                && new.binary_search_by_key(&epoch.time, |new| new.time).is_ok()
+        };
+        let twins: Vec<_> = scored.into_iter().filter(is_shared).collect();
+        self.commit(|state| {
+            let entry = |epoch: &Epoch| Some(state.epoch_entry(sleeper, epoch.time?, epoch));
+            twins.iter().chain(&new).filter_map(entry).map(Record::Entry).collect()
+        });
+        Ok(count)
+    }
+
+    fn commit(&self, records: impl FnOnce(&mut State) -> Vec<Record>) {
+        let mut state = self.state();
+        let records = records(&mut state);
+        state.commit(records);
+        // Only an import or a fast replay gets this far between two calls of `maintain`.
+        if state.failure.is_none() && state.recent.bytes() > BACKLOG_BYTES / 2 {
+            drop(state);
+            let _ = seal(&self.0.state, None);
+        }
+    }
+}
+
+/// Removes an epoch from a list in time order, and says whether it was there.
+fn take_equal(sorted: &mut Vec<Epoch>, epoch: &Epoch) -> bool {
+    let first = sorted.partition_point(|other| other.time < epoch.time);
+    let mut same_time = sorted[first..].iter().take_while(|other| other.time == epoch.time);
+    same_time.position(|other| other == epoch).map(|at| sorted.remove(first + at)).is_some()
+}
+
+pub(super) fn strike_night(sleeper: &str, key: Key) -> [Record; 2] {
+    let struck = |shelf| Entry { sleeper: sleeper.to_owned(), shelf, key, value: Vec::new() };
+    [Shelf::Scored, Shelf::Nights].map(struck).map(Record::Entry)
+}
+
+impl State {
+    fn epoch_entry(&mut self, sleeper: &str, time: Timestamp, epoch: &Epoch) -> Entry {
+        let entry = self.entry(sleeper, Shelf::Epochs, hour_of(time));
+        Entry { value: epochs::encode([(entry.key.id, epoch)].into_iter()), ..entry }
+    }
+
+    fn signals_record(&mut self, sleeper: &str, time: Timestamp, signals: &EpochSignals) -> Record {
+        let entry = self.entry(sleeper, Shelf::Signals, hour_of(time));
+        let value = signals::encode(vec![signals::Row::new(entry.key.id, time, signals)]);
+        Record::Entry(Entry { value, ..entry })
+    }
+
+    pub(super) fn night_records(&mut self, sleeper: &str, night: &Night) -> Vec<Record> {
+        let Some(start) = night.start else { return Vec::new() };
+        let entry = self.entry(sleeper, Shelf::Nights, start.at.as_second());
+        let scored = Entry {
+            sleeper: sleeper.to_owned(),
+            shelf: Shelf::Scored,
+            key: entry.key,
+            value: epochs::encode(night.epochs.iter().map(|epoch| (0, epoch))),
+        };
+        vec![Record::Entry(scored), Record::Entry(Entry { value: night::encode(night), ..entry })]
+    }
+}
