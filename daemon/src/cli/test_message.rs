@@ -1,8 +1,41 @@
-//! `hypnod test-message`.
+//! `hypnod test-message`: shows that caregivers can be reached, with or without a running daemon.
+
+use std::io::Write;
+
+use anyhow::{Result, bail, ensure};
+
+use crate::care;
+use crate::config::ConfigFlag;
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    #[command(flatten)]
+    config: ConfigFlag,
+    /// Only this sleeper's caregivers [default: everyone's]
+    #[arg(long, value_name = "ID")]
+    sleeper: Option<String>,
+}
 
-pub(super) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+pub(super) fn run(args: Args) -> Result<()> {
+    let config = args.config.load()?;
+    if let Some(id) = args.sleeper.as_ref().filter(|id| config.sleeper(id).is_none()) {
+        let ids: Vec<_> = config.sleepers.iter().map(|sleeper| sleeper.id.as_str()).collect();
+        bail!("there is no sleeper {id:?}; give --sleeper one of: {}", ids.join(", "));
+    }
+    let is_chosen = |id: &String| args.sleeper.as_ref().is_none_or(|chosen| chosen == id);
+    let (mut sent, mut failures) = (0, Vec::new());
+    for sleeper in config.sleepers.iter().filter(|sleeper| is_chosen(&sleeper.id)) {
+        for (recipient, outcome) in care::send_test(&config, sleeper)? {
+            match outcome {
+                Ok(()) => {
+                    writeln!(std::io::stdout(), "{}: sent to {recipient}", sleeper.id)?;
+                    sent += 1;
+                }
+                Err(reason) => failures.push(format!("{}, {recipient}: {reason}", sleeper.id)),
+            }
+        }
+    }
+    ensure!(failures.is_empty(), "{}", failures.join(". "));
+    ensure!(sent > 0, "there is nobody to send to; add a [sleeper.care] table below the sleeper");
+    Ok(())
 }

@@ -1,1 +1,114 @@
 //! What the broker is told.
+
+use hypnod_drivers::Placement;
+use jiff::tz::TimeZone;
+use serde_json::{Value, json};
+
+use super::*;
+use crate::record::{ClockEstimate, SensorStatus};
+
+const START: Timestamp = Timestamp::UNIX_EPOCH;
+
+fn board() -> Board {
+    let sleeper = |id: &str| Sleeper {
+        id: id.into(),
+        name: id.into(),
+        bed: Some("bed".into()),
+        model: "auto".into(),
+        care: None,
+        sensors: Vec::new(),
+    };
+    let topics = Topics { hub: "hub".into(), discovery_prefix: "homeassistant".into() };
+    Board::new(topics, &["left", "right"].map(sleeper))
+}
+
+fn status(id: &str, state: SensorState, asleep: Option<bool>) -> SleeperStatus {
+    let sensor = SensorStatus {
+        name: "mat".into(),
+        kind: "serial-bcg",
+        placement: Placement::Bed,
+        state,
+        fault: None,
+        last_reading: None,
+        quality: None,
+        battery_pct: None,
+        rate_hz: None,
+        clock: ClockEstimate::default(),
+    };
+    SleeperStatus { id: id.into(), asleep, sensors: vec![sensor], ..SleeperStatus::default() }
+}
+
+fn shown(board: &Board, topic: &str) -> Value {
+    serde_json::from_str(&board.shown()[&format!("hypnod/hub/{topic}")]).unwrap()
+}
+
+fn hours(count: i64) -> Timestamp {
+    START + SignedDuration::from_hours(count)
+}
+
+#[test]
+fn only_a_new_or_changed_main_night_reaches_the_night_topic() {
+    let (mut board, left) = (board(), status("left", SensorState::Ok, None));
+    let mut is_published = |start_h, stage, kind| {
+        let epochs = (0..900).map(|index| Epoch::plain(hours(start_h), index, stage)).collect();
+        let night = Arc::new(Night::new(epochs, kind, "test", &TimeZone::UTC));
+        let messages = board.hear(&left, &News::Night(night), hours(100));
+        messages.iter().any(|message| message.topic.ends_with("/night"))
+    };
+    assert!(is_published(24, Stage::Light, Kind::Main));
+    assert!(!is_published(24, Stage::Light, Kind::Main), "the same again");
+    assert!(!is_published(38, Stage::Light, Kind::Nap), "a nap");
+    assert!(!is_published(0, Stage::Deep, Kind::Main), "an older night");
+    assert!(is_published(24, Stage::Deep, Kind::Main), "scored again");
+}
+
+#[test]
+fn a_silent_sensor_leaves_no_last_value_behind() {
+    let (mut board, sending) = (board(), status("left", SensorState::Ok, Some(true)));
+    let epoch = Epoch { hr_bpm: Some(57.6), ..Epoch::plain(START, 0, Stage::Deep) };
+    board.hear(&sending, &News::Presence(Some(true)), START);
+    board.hear(&sending, &News::Epoch(Arc::new(epoch)), START);
+    assert_eq!(shown(&board, "left/state")["hr_bpm"], 58);
+
+    let silent = status("left", SensorState::Silent, None);
+    let messages = board.hear(&silent, &News::Presence(None), START);
+    assert_eq!(messages[0], Message::retained("hypnod/hub/left/presence", ""));
+    let state = shown(&board, "left/state");
+    assert!(state["sensing"] == false && state["hr_bpm"].is_null() && state["stage"].is_null());
+}
+
+#[test]
+fn a_shared_bed_claims_only_what_is_known() {
+    let mut board = board();
+    let mut set = |id, in_bed, asleep| {
+        board.hear(&status(id, SensorState::Ok, asleep), &News::Presence(in_bed), START);
+        let bed = shown(&board, "bed/bed");
+        json!([bed["anyone_in_bed"], bed["everyone_asleep"]])
+    };
+    assert_eq!(set("left", Some(false), None), json!([null, false]));
+    assert_eq!(set("left", Some(true), Some(true)), json!([true, null]));
+    assert_eq!(set("right", Some(false), None), json!([true, false]));
+    assert_eq!(set("right", Some(true), Some(true)), json!([true, true]));
+}
+
+#[test]
+fn a_day_in_which_everything_always_changes_stays_within_the_budget() {
+    let (mut board, mut left) = (board(), status("left", SensorState::Ok, Some(true)));
+    let (mut changes, mut before) = (0, Value::Null);
+    for second in 0..86_400_usize {
+        let now = START + SignedDuration::from_secs(second as i64);
+        left.sensors[0].quality = Some((second % 97) as f32 / 100.0);
+        changes += board.set_health(&left, &BTreeMap::new(), now).iter().count();
+        if second % 30 == 0 {
+            let (index, value) = (second / 30, Some((second % 60) as f32));
+            let plain = Epoch::plain(START, index, [Stage::Light, Stage::Rem][index % 2]);
+            let epoch = Epoch { hr_bpm: value, rmssd_ms: value, breaths_per_min: value, ..plain };
+            board.hear(&left, &News::Epoch(Arc::new(epoch)), now);
+            let state = shown(&board, "left/state");
+            let fields = state.as_object().unwrap().iter().filter(|(key, _)| *key != "time");
+            changes += fields.filter(|(key, value)| before[key] != **value).count();
+            before = state;
+        }
+    }
+    assert!((4 * 2880..12_000).contains(&changes), "{changes}");
+}
