@@ -76,7 +76,7 @@ impl Daemon {
         let (engine, links) = Engine::new(Arc::clone(&hub), shelf, wall_clock)?;
         log::info!("listening on http://{}", listener.local_addr()?);
 
-        let (mqtt, care) = (mqtt::serve(Arc::clone(&hub))?, async {});
+        let (mqtt, care) = (mqtt::serve(Arc::clone(&hub))?, care::serve(Arc::clone(&hub))?);
         let mut outputs = JoinSet::new();
         outputs.spawn(mqtt);
         outputs.spawn(care);
