@@ -9,7 +9,7 @@ pub enum ModelError {
     RuntimeMissing,
     #[error("ORT_DYLIB_PATH names {}, which is no file; correct it, or unset it and run `hypnod setup`", .0.display())]
     RuntimeMisnamed(PathBuf),
-    #[error("cannot load ONNX Runtime from {}: {cause}; run `hypnod setup` for a good copy", .path.display())]
+    #[error("cannot load ONNX Runtime from {}: {cause}; unset ORT_DYLIB_PATH if it is set, and run `hypnod setup`", .path.display())]
     RuntimeBroken { path: PathBuf, cause: String },
     #[error("cannot install ONNX Runtime: {0}")]
     Install(String),

@@ -16,6 +16,8 @@ const DOUBT: &Quantity = &Quantity("night.doubt", &[Doubt]);
 const SPARSENESS: &Quantity = &Quantity("rate.sparseness", &[Sparseness]);
 const LEVEL: &Quantity = &Quantity("rate.level", &[Rate]);
 const PEAK: &Quantity = &Quantity("rate.peak", &[RatePeak]);
+const TROUGH: &Quantity = &Quantity("rate.trough", &[RateTrough]);
+const CYCLE: &Quantity = &Quantity("rate.cycle", &[RateCycle]);
 const RISE: &Quantity = &Quantity("rate.rise", &[RateRise]);
 const FAST: &Quantity = &Quantity("rate.fast", &[RateFast]);
 const MID: &Quantity = &Quantity("rate.mid", &[RateMid]);
@@ -96,6 +98,15 @@ pub(super) const COLUMNS: &[Column] = &[
     column(LEVEL, Wander(21), Centred),
     column(PEAK, Excess(1, 41), Rank),
     column(PEAK, Max(5), Centred),
+    column(TROUGH, Excess(3, 121), Rank),
+    column(TROUGH, Mean(5), Centred),
+    column(TROUGH, OverPast(20), Raw),
+    column(TROUGH, OverFuture(20), Raw),
+    column(CYCLE, Mean(1), Raw),
+    column(CYCLE, MeanAfter(8), Raw),
+    column(CYCLE, Mean(21), Raw),
+    column(CYCLE, Mean(241), Raw),
+    column(MID, Mean(241), Raw),
     column(RISE, Mean(1), Rank),
     column(RISE, Mean(5), Rank),
     column(RISE, Mean(21), Rank),

@@ -16,12 +16,15 @@ pub(super) enum Measure {
     Sparseness,
     Rate,
     RatePeak,
+    RateTrough,
     /// The steepest climb of the rate, which marks an arousal.
     RateRise,
     /// The rate's swings over about 15 s, 45 s and 2 minutes.
     RateFast,
     RateMid,
     RateSlow,
+    /// How regularly the rate has swung in the last minutes, as it does with apneas.
+    RateCycle,
     /// The size of the steps between neighbouring beats.
     BeatStep,
     /// Those steps against the intervals' whole spread.

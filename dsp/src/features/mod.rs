@@ -15,6 +15,7 @@ use columns::{COLUMNS, Column};
 use measures::{Measurer, Series};
 pub use scale::Baseline;
 use scale::Pool;
+use window::Window;
 
 use crate::EpochSignals;
 
@@ -52,31 +53,34 @@ pub struct LiveFeatures {
     measurer: Measurer,
     series: Series,
     /// For each column, one per source.
-    pools: Vec<Vec<Pool>>,
+    tracks: Vec<Vec<(Window, Pool)>>,
 }
 
 impl LiveFeatures {
     pub fn new(baseline: &Baseline) -> Self {
-        let pools = |column: &Column| {
-            let keys = column.sources().iter().map(|&source| column.key(source));
-            keys.map(|key| Pool::beside(baseline.quantiles(&key))).collect()
+        let tracks = |column: &Column| {
+            let track = |&source| {
+                let pool = Pool::beside(baseline.quantiles(&column.key(source)));
+                (Window::new(column.statistic, Form::Live), pool)
+            };
+            column.sources().iter().map(track).collect()
         };
-        let pools = columns(Form::Live).map(pools).collect();
-        Self { measurer: Measurer::default(), series: Series::default(), pools }
+        let tracks = columns(Form::Live).map(tracks).collect();
+        Self { measurer: Measurer::default(), series: Series::default(), tracks }
     }
 
     /// The row of the night's next epoch.
     pub fn push(&mut self, epoch: &EpochSignals) -> Vec<f32> {
         self.series.forget_all_but(columns::LONGEST_WINDOW);
         self.series.push(&self.measurer.measure(epoch));
-        let feature = |(column, pools): (&Column, &mut Vec<Pool>)| {
-            agree(column.sources().iter().zip(pools).map(|(&source, pool)| {
+        let feature = |(column, tracks): (&Column, &mut Vec<(Window, Pool)>)| {
+            agree(column.sources().iter().zip(tracks).map(|(&source, (window, pool))| {
                 let series = self.series.of(source);
-                let value = column.statistic.at(series, series.len() - 1, Form::Live);
+                let value = window.at(series, series.len() - 1);
                 pool.add_and_scale(value, column.scale)
             }))
         };
-        columns(Form::Live).zip(&mut self.pools).map(feature).collect()
+        columns(Form::Live).zip(&mut self.tracks).map(feature).collect()
     }
 }
 

@@ -15,7 +15,7 @@ const EPOCH: f32 = EPOCH_S as f32;
 const GRID_S: f32 = 5.0;
 const GRID_POINTS: usize = 6;
 /// The width of the smoothing window, and the points that it needs.
-const SMOOTHING_S: f32 = 12.0;
+const SMOOTHING_S: f32 = 16.0;
 const SMOOTHING_POINTS: usize = 4;
 /// With fewer beats than this in an epoch, a reported rate is the better source.
 const ENOUGH_BEATS: usize = 12;
@@ -33,6 +33,9 @@ const RISE_FLOOR: f32 = 0.02;
 const FOLLOW: [f32; 3] = [0.6, 0.25, 0.08];
 /// A rise is taken over this many grid steps.
 const RISE_STEPS: usize = 3;
+/// Cycles of 30 to 90 s are sought in the last 4 minutes, all in grid steps.
+const CYCLE_STEPS: [usize; 7] = [6, 8, 10, 12, 14, 16, 18];
+const CYCLE_MEMORY: usize = 48;
 
 /// The log of a rate, at seconds from the start of the current epoch.
 #[derive(Clone, Copy)]
@@ -47,6 +50,7 @@ pub(super) struct Tracker {
     spacings: VecDeque<f32>,
     grid: VecDeque<f32>,
     running: Option<[f32; 3]>,
+    swings: VecDeque<f32>,
 }
 
 impl Tracker {
@@ -79,6 +83,7 @@ impl Tracker {
 
     fn break_off(&mut self) {
         self.grid.clear();
+        self.swings.clear();
         self.running = None;
     }
 
@@ -116,6 +121,7 @@ impl Tracker {
                 *power += (faster - *slower).powi(2) / levels.len() as f32;
                 faster = *slower;
             }
+            keep_last(&mut self.swings, running[0] - running[1], CYCLE_MEMORY);
             rise = self.grid.iter().fold(rise, |rise, earlier| rise.max(level - earlier));
             keep_last(&mut self.grid, level, RISE_STEPS);
         }
@@ -124,6 +130,8 @@ impl Tracker {
             return;
         }
         out.set(Measure::RatePeak, levels.iter().copied().reduce(f32::max));
+        out.set(Measure::RateTrough, levels.iter().copied().reduce(f32::min));
+        out.set(Measure::RateCycle, cyclicity(self.swings.make_contiguous()));
         out.set(Measure::RateRise, (rise + RISE_FLOOR).ln());
         let bands = [Measure::RateFast, Measure::RateMid, Measure::RateSlow];
         for (band, power) in bands.into_iter().zip(powers) {
@@ -145,4 +153,15 @@ impl Tracker {
         let total: f32 = window.iter().map(weight).sum();
         Some(window.iter().map(|point| weight(point) * point.level).sum::<f32>() / total)
     }
+}
+
+/// Near 1 where the swings match themselves a cycle later and oppose themselves half-way.
+fn cyclicity(swings: &[f32]) -> Option<f32> {
+    let likeness = |lag: usize| {
+        let products = swings.iter().zip(swings.get(lag..)?).map(|(a, b)| a * b);
+        Some(products.sum::<f32>() / swings.len() as f32)
+    };
+    let power = likeness(0)? + SWING_FLOOR.powi(2);
+    let contrast = |&cycle: &usize| Some((likeness(cycle)? - likeness(cycle / 2)?) / (2.0 * power));
+    CYCLE_STEPS.iter().filter_map(contrast).reduce(f32::max)
 }

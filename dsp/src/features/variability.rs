@@ -35,8 +35,8 @@ const CHANGE_FLOOR: f32 = 0.02;
 const RHYTHM_MEMORY: usize = 10;
 /// Fibrillation takes large steps that no earlier beat foretells; breathing's are as large in the
 /// young, but repeat.
-const IRREGULAR_STEP: f32 = 0.08;
-const FORETOLD: f32 = 0.35;
+const IRREGULAR_STEP: f32 = 0.1;
+const FORETOLD: f32 = 0.3;
 const FORETELLING_LAGS: Range<usize> = 1..7;
 /// So many ectopic beats leave no natural variability to measure.
 const IRREGULAR_ODD_SHARE: f32 = 0.4;

@@ -7,8 +7,10 @@ use crate::stats;
 const SPREAD_FLOOR: f32 = 0.003;
 /// The quantile that stands for the calm level of a long window.
 const CALM: f32 = 0.2;
+/// That level is costly and moves slowly, so it is found only this often in a window.
+const CALM_UPDATES: usize = 12;
 /// A lull longer than this many epochs says no more.
-pub(super) const LONGEST_LULL: usize = 120;
+const LONGEST_LULL: usize = 120;
 
 /// Widths are in epochs. A window ends at the epoch when live and is centred on it when final,
 /// unless its name says otherwise.
@@ -47,12 +49,9 @@ fn max(values: &[f32]) -> Option<f32> {
     present(values).reduce(f32::max)
 }
 
-fn lull<'a>(mut values: impl Iterator<Item = &'a f32>, hundredths: u8) -> f32 {
-    let mut epochs = 0.0_f32;
-    while values.next().is_some_and(|&value| value.is_nan() || value * 100.0 <= hundredths.into()) {
-        epochs += 1.0;
-    }
-    epochs.ln_1p()
+fn lull<'a>(values: impl Iterator<Item = &'a f32>, hundredths: u8) -> f32 {
+    let level = f32::from(hundredths) / 100.0;
+    (values.take_while(|&&value| value.is_nan() || value <= level).count() as f32).ln_1p()
 }
 
 impl Statistic {
@@ -84,12 +83,29 @@ impl Statistic {
     }
 
     pub fn along(self, series: &[f32], form: Form) -> Vec<f32> {
-        (0..series.len()).map(|epoch| self.at(series, epoch, form)).collect()
+        let mut window = Window::new(self, form);
+        (0..series.len()).map(|epoch| window.at(series, epoch)).collect()
+    }
+}
+
+/// A statistic on its way along a night.
+pub(super) struct Window {
+    statistic: Statistic,
+    form: Form,
+    /// The calm level, and the epochs for which it still holds.
+    calm: (f32, usize),
+}
+
+impl Window {
+    pub fn new(statistic: Statistic, form: Form) -> Self {
+        Self { statistic, form, calm: (0.0, 0) }
     }
 
     /// NaN wherever the epoch itself lacks the measure, so that a lost sensor is lost at once.
-    pub fn at(self, series: &[f32], epoch: usize, form: Form) -> f32 {
-        let own = series[epoch];
+    pub fn at(&mut self, series: &[f32], epoch: usize) -> f32 {
+        use Statistic::*;
+        let (own, form) = (series[epoch], self.form);
+        self.calm.1 = self.calm.1.saturating_sub(1);
         if own.is_nan() {
             return own;
         }
@@ -100,23 +116,27 @@ impl Statistic {
             Form::Live => span(width - 1, 0),
             Form::Final => span(width / 2, width / 2),
         };
-        let value = match self {
-            Self::Mean(width) => mean(around(width)),
-            Self::Max(width) => max(around(width)),
-            Self::Spread(width) => spread(around(width)),
-            Self::Wander(width) => wander(around(width)),
-            Self::Excess(short, long) => {
-                let calm = stats::quantile(present(around(long)), CALM);
-                mean(around(short)).zip(calm).map(|(level, calm)| level - calm)
+        let value = match self.statistic {
+            Mean(width) => mean(around(width)),
+            Max(width) => max(around(width)),
+            Spread(width) => spread(around(width)),
+            Wander(width) => wander(around(width)),
+            Excess(short, long) => {
+                if self.calm.1 == 0 {
+                    let window = around(long);
+                    let level = stats::quantile(present(window), CALM).unwrap_or(own);
+                    self.calm = (level, window.len() / CALM_UPDATES);
+                }
+                mean(around(short)).map(|level| level - self.calm.0)
             }
-            Self::OverPast(width) => mean(span(width, 0)).map(|past| own - past),
-            Self::OverFuture(width) => mean(span(0, width)).map(|future| own - future),
-            Self::MeanBefore(width) => mean(span(width, 0)),
-            Self::MeanAfter(width) => mean(span(0, width)),
-            Self::MaxBefore(width) => max(span(width, 0)),
-            Self::MaxAfter(width) => max(span(0, width)),
-            Self::Since(level) => Some(lull(span(LONGEST_LULL, 0).iter().rev(), level)),
-            Self::Until(level) => Some(lull(span(0, LONGEST_LULL).iter(), level)),
+            OverPast(width) => mean(span(width, 0)).map(|past| own - past),
+            OverFuture(width) => mean(span(0, width)).map(|future| own - future),
+            MeanBefore(width) => mean(span(width, 0)),
+            MeanAfter(width) => mean(span(0, width)),
+            MaxBefore(width) => max(span(width, 0)),
+            MaxAfter(width) => max(span(0, width)),
+            Since(level) => Some(lull(span(LONGEST_LULL, 0).iter().rev(), level)),
+            Until(level) => Some(lull(span(0, LONGEST_LULL).iter(), level)),
         };
         value.unwrap_or(f32::NAN)
     }

@@ -38,13 +38,21 @@ pub fn locate() -> Result<PathBuf, ModelError> {
         let found = std::path::absolute(&path).ok().filter(|path| path.is_file());
         return found.ok_or(ModelError::RuntimeMisnamed(path));
     }
+    packaged().or_else(|| library_in(user_folder()?)).ok_or(ModelError::RuntimeMissing)
+}
+
+/// Whether `ORT_DYLIB_PATH` or a package gives the library, so that `install` would change nothing.
+pub fn is_provided() -> bool {
+    variable("ORT_DYLIB_PATH").is_some() || packaged().is_some()
+}
+
+fn packaged() -> Option<PathBuf> {
     let beside = env::current_exe().ok().and_then(|exe| Some(exe.parent()?.join("../lib/hypnod")));
-    [beside, Some("/usr/lib/hypnod".into()), user_folder()]
-        .into_iter()
-        .flatten()
-        .map(|folder| folder.join(library_name()))
-        .find(|path| path.is_file())
-        .ok_or(ModelError::RuntimeMissing)
+    beside.and_then(library_in).or_else(|| library_in("/usr/lib/hypnod".into()))
+}
+
+fn library_in(folder: PathBuf) -> Option<PathBuf> {
+    Some(folder.join(library_name())).filter(|path| path.is_file())
 }
 
 /// Loads the library once. No other call into `ort` may come first: it would panic without one.

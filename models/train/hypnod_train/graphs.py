@@ -53,6 +53,12 @@ class Builder:
         self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
         return outputs
 
+    def to_float(self, tensor: str) -> str:
+        return self.op("Cast", tensor, to=onnx.TensorProto.FLOAT)
+
+    def to_index(self, tensor: str) -> str:
+        return self.op("Cast", tensor, to=onnx.TensorProto.INT64)
+
     def _constant(self, value: object) -> str:
         array = np.asarray(value)
         name = f"c{len(self._constants)}"

@@ -1,0 +1,1 @@
+"""The default model: experts for each kind of signal, and their product."""

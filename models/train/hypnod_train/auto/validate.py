@@ -1,0 +1,111 @@
+"""Scores on people, and on whole data sets, that the model under test never saw."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypnod_train import scores
+from hypnod_train.auto.degrade import AS_RECORDED
+from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, WAKE, Columns, Example
+from hypnod_train.auto.stager import CLASS_WEIGHTS, Stager
+from hypnod_train.graphs import Runner
+from hypnod_train.recordings import EPOCH_S, UNSCORED
+
+#: The signals that are also tried on their own, where a night has others too.
+ALONE = {"rate": "heart rate alone", "breathing": "breathing alone", "movement": "movement alone"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One night's scored epochs."""
+
+    person: str
+    truth: np.ndarray
+    predicted: np.ndarray
+    confidence: np.ndarray
+
+
+#: Nights by data set and by the name of the test.
+Outcomes = dict[tuple[str, str], list[Outcome]]
+
+
+def _trials(columns: Columns, example: Example) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The name, rows and true classes of each test that the example serves."""
+    yield example.variant, example.rows, example.classes
+    present = [view for view in VIEWS if columns.has(example.rows, view).any()]
+    if example.variant != AS_RECORDED or len(present) < 2:
+        return
+    for view in (view for view in ALONE if view in present):
+        rows = columns.without(example.rows, [other for other in VIEWS if other != view])
+        yield ALONE[view], rows, np.where(columns.has(rows, view), example.classes, UNSCORED)
+
+
+def try_out(stager: Stager, examples: Sequence[Example]) -> Outcomes:
+    """Stages through the exported graph, so that the scores are those of what is shipped."""
+    run = Runner(stager.graph())
+    outcomes: Outcomes = defaultdict(list)
+    for example in examples:
+        for test, rows, truth in _trials(stager.columns, example):
+            scored = truth != UNSCORED
+            if not scored.any():
+                continue
+            chances = run(*stager.inputs(rows))[0][scored]
+            predicted = (chances * CLASS_WEIGHTS).argmax(1)
+            confidence = chances[np.arange(len(chances)), predicted]
+            outcome = Outcome(example.recording.person, truth[scored], predicted, confidence)
+            outcomes[example.recording.data_set, test].append(outcome)
+    return outcomes
+
+
+Fit = Callable[[Sequence[Example]], Stager]
+
+
+def cross_validate(fit: Fit, examples: Sequence[Example], folds: dict[str, int]) -> Outcomes:
+    """A person's nights, and every variant of them, stay in one fold."""
+    outcomes: Outcomes = defaultdict(list)
+    for fold in sorted(set(folds.values())):
+        stager = fit([each for each in examples if folds[each.recording.person] != fold])
+        held_out = [each for each in examples if folds[each.recording.person] == fold]
+        for key, nights in try_out(stager, held_out).items():
+            outcomes[key] += nights
+    return outcomes
+
+
+def transfer(fit: Fit, examples: Sequence[Example]) -> Outcomes:
+    """Trains on the largest data set and tests on the others, and then the reverse."""
+    sets = [each.recording.data_set for each in examples if each.variant == AS_RECORDED]
+    largest = max(sorted(sets), key=sets.count)
+    others = sorted(set(sets) - {largest})
+    outcomes: Outcomes = {}
+    for taught in ([largest], others) if others else ():
+        stager = fit([each for each in examples if each.recording.data_set in taught])
+        unseen = [each for each in examples if each.recording.data_set not in taught]
+        for (data_set, test), nights in try_out(stager, unseen).items():
+            if test == AS_RECORDED:
+                outcomes[data_set, f"trained on {' and '.join(taught)} only"] = nights
+    return outcomes
+
+
+def summarise(nights: Sequence[Outcome]) -> dict[str, float | list[float]]:
+    """Figures pooled over epochs, with an interval over people."""
+    by_person: dict[str, np.ndarray] = {}
+    for night in nights:
+        matrix = scores.confusion(night.truth, night.predicted, len(CLASS_NAMES))
+        by_person[night.person] = by_person.get(night.person, 0) + matrix
+    pooled = np.sum(list(by_person.values()), axis=0)
+    confidence = np.concatenate([night.confidence for night in nights])
+    correct = np.concatenate([night.truth == night.predicted for night in nights])
+    surplus = [np.sum(night.truth == WAKE) - np.sum(night.predicted == WAKE) for night in nights]
+    figures = {
+        "people": len(by_person),
+        "kappa": scores.kappa(pooled),
+        "interval": scores.kappa_interval(list(by_person.values())),
+        "accuracy": scores.accuracy(pooled),
+        "recall": scores.recall(pooled),
+        "confidence": confidence.mean(),
+        "calibration_error": scores.calibration_error(confidence, correct),
+        "sleep_error_min": np.abs(surplus).mean() * EPOCH_S / 60,
+    }
+    return {name: np.round(np.float64(value), 3).tolist() for name, value in figures.items()}
