@@ -11,6 +11,8 @@ use super::error::{At, Result};
 
 pub(super) const PRIVATE_FOLDER: u32 = 0o700;
 pub(super) const PRIVATE_FILE: u32 = 0o600;
+pub(super) const SECTOR_BYTES: usize = 512;
+const PAGE_BYTES: usize = 4096;
 
 /// Makes a folder and those above it.
 pub(super) fn make_folder(path: &Path) -> Result<()> {
@@ -26,20 +28,46 @@ pub(super) fn make_folder(path: &Path) -> Result<()> {
 /// Makes a new, empty file. It never writes through a link that has the name.
 pub(super) fn create(path: &Path) -> Result<File> {
     make_folder(parent(path))?;
-    let file = writing().create_new(true).open(path).at(path)?;
+    let file = writing(OFlags::empty()).create_new(true).open(path).at(path)?;
     hand_to_owner(path)?;
     Ok(file)
 }
 
 /// Adds to a file that exists. A write that fails is taken back, as far as the disk allows.
 pub(super) fn append(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut file = writing().open(path).at(path)?;
-    let before = file.metadata().at(path)?.len();
+    append_with(path, bytes, OFlags::empty()).at(path)
+}
+
+/// As [`append`], for whole sectors. Past the system's cache, a small record wears the disk by
+/// its own sectors rather than by whole pages, and earlier records are not written again.
+pub(super) fn append_sectors(path: &Path, sectors: &[u8]) -> Result<()> {
+    let mut room = vec![0; sectors.len() + PAGE_BYTES];
+    let start = room.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
+    let aligned = &mut room[start..start + sectors.len()];
+    aligned.copy_from_slice(sectors);
+    match append_with(path, aligned, OFlags::DIRECT) {
+        // The file system cannot do that, or the disk's sectors are larger.
+        Err(error) if error.kind() == ErrorKind::InvalidInput => append(path, sectors),
+        written => written.at(path),
+    }
+}
+
+fn append_with(path: &Path, bytes: &[u8], flags: OFlags) -> io::Result<()> {
+    let mut file = writing(flags).open(path)?;
+    let before = file.metadata()?.len();
     let written = file.write_all(bytes).and_then(|()| file.sync_data());
     if written.is_err() {
         let _ = file.set_len(before);
     }
-    written.at(path)
+    written
+}
+
+/// Whether a folder takes a small file, as a cheap first try before writing much.
+pub(super) fn probe(folder: &Path) -> Result<()> {
+    let draft = draft_in(folder);
+    remove(&draft)?;
+    let written = create(&draft)?.write_all(&[0; PAGE_BYTES]).at(folder);
+    written.and(remove(&draft))
 }
 
 /// Gives a file new content in one step: a crash leaves the old or the new.
@@ -110,9 +138,10 @@ pub(super) fn has_room(folder: &Path, bytes: u64) -> bool {
     rustix::fs::statvfs(folder).map_or(true, |disk| disk.f_bavail * disk.f_frsize >= bytes)
 }
 
-fn writing() -> OpenOptions {
+fn writing(flags: OFlags) -> OpenOptions {
+    let flags = (flags | OFlags::NOFOLLOW).bits().cast_signed();
     let mut options = OpenOptions::new();
-    options.append(true).mode(PRIVATE_FILE).custom_flags(OFlags::NOFOLLOW.bits().cast_signed());
+    options.append(true).mode(PRIVATE_FILE).custom_flags(flags);
     options
 }
 

@@ -1,4 +1,4 @@
-//! The one file that everything is written to first, so that all sleepers share one sync.
+//! The one file that everything is written to first, so that an epoch costs one small sync.
 
 use std::path::{Path, PathBuf};
 
@@ -26,15 +26,25 @@ impl Journal {
     }
 
     pub(super) fn append(&self, records: &[Record]) -> Result<()> {
-        disk::append(&self.folder.join(NAME), &frame::of(&pack_plain(&records)))
+        let mut sectors = Vec::new();
+        push_filling_sector(&mut sectors, records);
+        disk::append_sectors(&self.folder.join(NAME), &sectors)
     }
 
     /// Starts a new journal with these records. Each has its own frame, to keep damage small.
     pub(super) fn restart(&mut self, records: impl Iterator<Item = Record>) -> Result<()> {
         let mut file = Vec::new();
         records.for_each(|record| frame::push(&mut file, &pack_plain(&vec![record])));
+        push_filling_sector(&mut file, &[]);
         damage::replace(&self.folder, &self.folder.join(NAME), "journal", self.health, &file)?;
         self.health = Health::Whole;
         Ok(())
     }
+}
+
+/// Adds a frame that ends with the sector. A reader passes over the zeros after the records.
+fn push_filling_sector(file: &mut Vec<u8>, records: &[Record]) {
+    let (mut body, body_starts) = (pack_plain(&records), file.len() + frame::HEAD);
+    body.resize((body_starts + body.len()).next_multiple_of(disk::SECTOR_BYTES) - body_starts, 0);
+    frame::push(file, &body);
 }

@@ -46,7 +46,7 @@ use serde::de::DeserializeOwned;
 
 use crate::hub::lock;
 use capture::Captures;
-pub(crate) use commands::serve_commands;
+pub(crate) use commands::{is_served, serve_commands};
 use error::Result;
 pub(crate) use error::StoreError;
 use retention::ClockWatch;

@@ -74,8 +74,10 @@ fn read(folder: &Path, owner: &str) -> Result<(Texts, Health)> {
 }
 
 fn write(folder: &Path, owner: &str, texts: Texts, health: Health) -> Result<()> {
-    let frame_of = |note| frame::of(&pack(&format::Notes::V1(Texts::from([note]))));
-    let file: Vec<u8> = texts.into_iter().flat_map(frame_of).collect();
+    let mut file = Vec::new();
+    for note in texts {
+        frame::push(&mut file, &pack(&format::Notes::V1(Texts::from([note]))));
+    }
     let label = if owner.is_empty() { "notes".to_owned() } else { format!("{owner}.notes") };
     damage::replace(folder, &path(folder, owner), &label, health, &file)
 }

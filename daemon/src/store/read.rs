@@ -10,7 +10,7 @@ use super::Store;
 use super::error::Result;
 use super::format::{Key, Shelf, epochs, night, signals};
 use super::state::State;
-use super::volume::{ALL_TIME, DAY_S, Seconds, hours_of, overlap};
+use super::volume::{ALL_TIME, DAY_S, Seconds, hours_of, instant, overlap};
 use crate::record::{Epoch, Kind, Night};
 
 /// How far back to look for a night that reaches into a span.
@@ -135,6 +135,17 @@ impl Store {
             }
         }
         Ok(newest.into_iter().map(|(time, row)| (time, row.signals())).collect())
+    }
+
+    /// A span that holds all of a sleeper's epochs and nights, with months to spare.
+    pub(crate) fn extent(&self, sleeper: &str) -> Option<Span> {
+        let state = self.state();
+        let volumes =
+            [Shelf::Epochs, Shelf::Nights].map(|shelf| state.volumes(sleeper, shelf, &ALL_TIME));
+        let periods = || volumes.iter().flatten().map(|volume| volume.period());
+        let start_s = periods().map(|period| period.start).min()?;
+        let end_s = periods().map(|period| period.end).max()?;
+        Some(instant(start_s)..instant(end_s + LONGEST_NIGHT_S))
     }
 
     /// Everyone of whom something is stored, whether or not they are still configured.

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::archive::{Archive, Stamp};
-use super::damage;
 use super::database::{Database, Failure};
 use super::error::{Result, StoreError};
 use super::folder::Claim;
@@ -14,6 +13,7 @@ use super::journal::Journal;
 use super::notes::Notes;
 use super::recent::Recent;
 use super::volume::{Entries, Seconds, Volume, keys};
+use super::{damage, disk};
 use crate::hub::lock;
 
 /// The memory that may wait for a disk: about two weeks of one sleeper's epochs.
@@ -75,6 +75,11 @@ impl State {
     fn prepare(&mut self) -> Result<()> {
         self.attach()?;
         self.held.as_mut().map_or(Ok(()), |(claim, _)| claim.prepare())
+    }
+
+    fn prepare_to_seal(&mut self) -> Result<()> {
+        self.prepare()?;
+        if self.failure.is_some() { disk::probe(&self.folder) } else { Ok(()) }
     }
 
     /// Brings the journal and the notes up to date with memory.
@@ -211,10 +216,12 @@ impl State {
 /// Moves what is in memory to the archive, but for the epochs of an hour that is still filling,
 /// and starts the journal anew. The lock is taken for each file, to let new epochs in between.
 pub(super) fn seal(state: &Mutex<State>, open_hour: Option<i64>) -> Result<()> {
-    let prepared = lock(state).prepare();
+    let prepared = lock(state).prepare_to_seal();
     let (mut moved, mut attempt) = (false, Ok(()));
     if prepared.is_ok() {
-        let waiting: Vec<_> = lock(state).recent.volumes().keys().cloned().collect();
+        let mut waiting: Vec<_> = lock(state).recent.volumes().keys().cloned().collect();
+        // The last of a disk is not for signals.
+        waiting.sort_by_key(|volume| volume.shelf == Shelf::Signals);
         for volume in waiting {
             let sealed = lock(state).seal_volume(&volume, open_hour);
             attempt = attempt.and(sealed.map(|any| moved |= any));

@@ -86,9 +86,8 @@ impl Rig {
     }
 
     fn publish(&self, sleeper: &str, indices: std::ops::Range<i64>) {
-        let made: Vec<_> = indices.map(|index| (epoch(index), signals(index))).collect();
-        let rows = made.iter().map(|(epoch, signals)| (sleeper, epoch, Some(signals)));
-        self.store.put_epochs(&rows.collect::<Vec<_>>());
+        indices
+            .for_each(|index| self.store.put_epoch(sleeper, &epoch(index), Some(&signals(index))));
     }
 
     /// As `maintain`, with the copier's round done before it returns.
@@ -178,7 +177,9 @@ fn a_write_cut_short_is_no_damage_and_blocks_nothing() {
     rig = rig.crash(|data| {
         for name in ["journal.log", "sleepers/a/epochs/2026-01.log"] {
             let mut file = fs::File::options().append(true).open(data.join(name)).unwrap();
-            file.write_all(&format::frame::of(&[7; 100])[..60]).unwrap();
+            let mut frame = Vec::new();
+            format::frame::push(&mut frame, &[7; 100]);
+            file.write_all(&frame[..60]).unwrap();
         }
     });
     rig.publish("a", 60..70);
@@ -418,4 +419,23 @@ fn captures_stay_under_their_cap_and_keep_the_newest() {
     let names = disk::names_in(&rig.path("captures/a")).unwrap();
     assert!(disk::size(&rig.path("captures")) > 500_000);
     assert!(!names.iter().any(|name| name.ends_with(".001.capture")), "{names:?}");
+}
+
+#[test]
+fn the_signals_and_notes_of_format_1_are_read() {
+    let rig = Rig::new().crash(|data| {
+        let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/fixtures/store-1/data/.");
+        let mut copy = std::process::Command::new("cp");
+        assert!(copy.args(["-r", fixture]).arg(data).status().unwrap().success());
+    });
+    let signals = rig.store.signals("left", ALL.start, ALL.end).unwrap();
+    let published: Vec<_> =
+        rig.epochs("left").iter().map(|epoch| (epoch.time, epoch.hr_bpm)).collect();
+    let agrees = |(time, signals): &&(Timestamp, EpochSignals)| {
+        signals
+            .hr_bpm()
+            .is_some_and(|bpm| published.contains(&(Some(*time), Some(rounded(bpm, 1)))))
+    };
+    assert!(signals.iter().filter(agrees).count() > 100);
+    assert!(rig.store.note::<serde_json::Value>("left", "baseline").is_some());
 }

@@ -26,19 +26,11 @@ pub(crate) enum Imported {
 impl Store {
     /// Stores an epoch that is about to be published. A second one for its time is kept too.
     pub(crate) fn put_epoch(&self, sleeper: &str, epoch: &Epoch, signals: Option<&EpochSignals>) {
-        self.put_epochs(&[(sleeper, epoch, signals)]);
-    }
-
-    /// As [`Self::put_epoch`] for several sleepers, with the wear and the wait of one.
-    pub(crate) fn put_epochs(&self, epochs: &[(&str, &Epoch, Option<&EpochSignals>)]) {
+        let Some(time) = epoch.time else { return };
         self.commit(|state| {
-            let mut records = Vec::new();
-            for &(sleeper, epoch, signals) in epochs {
-                let Some(time) = epoch.time else { continue };
-                records.push(Record::Published(state.epoch_entry(sleeper, time, epoch)));
-                records.extend(signals.map(|signals| state.signals_record(sleeper, time, signals)));
-            }
-            records
+            let published = Record::Published(state.epochs_entry(sleeper, &[epoch]));
+            let signals = signals.map(|signals| state.signals_record(sleeper, time, signals));
+            [published].into_iter().chain(signals).collect()
         });
     }
 
@@ -94,22 +86,23 @@ impl Store {
     pub(super) fn import_epochs(&self, sleeper: &str, epochs: Vec<Epoch>) -> Result<usize> {
         let times = || epochs.iter().filter_map(|epoch| epoch.time);
         let (Some(first), Some(last)) = (times().next(), times().next_back()) else { return Ok(0) };
-        let (scored, mut live) =
+        let (scored, live) =
             self.state().both_kinds(sleeper, &(first..instant(last.as_second() + 1)))?;
-        let published: Vec<_> = live.iter().map(|epoch| epoch.time).collect();
+        let mut is_taken = vec![false; live.len()];
         let new: Vec<_> =
-            epochs.into_iter().filter(|epoch| !take_equal(&mut live, epoch)).collect();
+            epochs.into_iter().filter(|epoch| !take_equal(&live, &mut is_taken, epoch)).collect();
         let count = new.len();
         // Where a clock ran over the same time twice, a night's epoch would take the other
         // for its own published form, unless that is there too.
         let is_shared = |epoch: &Epoch| {
-            published.binary_search(&epoch.time).is_err()
+            live.binary_search_by_key(&epoch.time, |live| live.time).is_err()
                 && new.binary_search_by_key(&epoch.time, |new| new.time).is_ok()
         };
         let twins: Vec<_> = scored.into_iter().filter(is_shared).collect();
+        let all: Vec<_> = twins.iter().chain(&new).collect();
         self.commit(|state| {
-            let entry = |epoch: &Epoch| Some(state.epoch_entry(sleeper, epoch.time?, epoch));
-            twins.iter().chain(&new).filter_map(entry).map(Record::Entry).collect()
+            let hours = all.chunk_by(|one, next| one.time.map(hour_of) == next.time.map(hour_of));
+            hours.map(|hour| Record::Entry(state.epochs_entry(sleeper, hour))).collect()
         });
         Ok(count)
     }
@@ -126,11 +119,12 @@ impl Store {
     }
 }
 
-/// Removes an epoch from a list in time order, and says whether it was there.
-fn take_equal(sorted: &mut Vec<Epoch>, epoch: &Epoch) -> bool {
+/// Marks an equal epoch of a list in time order as taken, and says whether there was one left.
+fn take_equal(sorted: &[Epoch], is_taken: &mut [bool], epoch: &Epoch) -> bool {
     let first = sorted.partition_point(|other| other.time < epoch.time);
-    let mut same_time = sorted[first..].iter().take_while(|other| other.time == epoch.time);
-    same_time.position(|other| other == epoch).map(|at| sorted.remove(first + at)).is_some()
+    let mut same_time = (first..sorted.len()).take_while(|&at| sorted[at].time == epoch.time);
+    let found = same_time.find(|&at| !is_taken[at] && sorted[at] == *epoch);
+    found.inspect(|&at| is_taken[at] = true).is_some()
 }
 
 pub(super) fn strike_night(sleeper: &str, key: Key) -> [Record; 2] {
@@ -139,9 +133,11 @@ pub(super) fn strike_night(sleeper: &str, key: Key) -> [Record; 2] {
 }
 
 impl State {
-    fn epoch_entry(&mut self, sleeper: &str, time: Timestamp, epoch: &Epoch) -> Entry {
-        let entry = self.entry(sleeper, Shelf::Epochs, hour_of(time));
-        Entry { value: epochs::encode([(entry.key.id, epoch)].into_iter()), ..entry }
+    /// For epochs of one hour.
+    fn epochs_entry(&mut self, sleeper: &str, epochs: &[&Epoch]) -> Entry {
+        let time = epochs.first().and_then(|epoch| epoch.time).unwrap_or_default();
+        let value = epochs::encode(epochs.iter().map(|epoch| (self.recent.new_id(), *epoch)));
+        Entry { value, ..self.entry(sleeper, Shelf::Epochs, hour_of(time)) }
     }
 
     fn signals_record(&mut self, sleeper: &str, time: Timestamp, signals: &EpochSignals) -> Record {

@@ -87,6 +87,11 @@ fn carry_out(store: &Store, zone: &TimeZone, request: Request) -> Result<Reply> 
     })
 }
 
+/// Whether a daemon runs on this data folder and answers.
+pub(crate) fn is_served(folder: &Path) -> bool {
+    at_socket(folder, std::os::unix::net::UnixStream::connect).is_ok()
+}
+
 /// Calls `open` with a path to the socket that fits in a socket's address.
 fn at_socket<T>(
     folder: &Path,

@@ -4,7 +4,7 @@
 //! (each a little-endian `u32`), and the body.
 
 const MARK: [u8; 4] = *b"\xF5hyp";
-const HEAD: usize = 16;
+pub(in crate::store) const HEAD: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::store) enum Health {
@@ -21,12 +21,6 @@ pub(in crate::store) fn push(file: &mut Vec<u8>, body: &[u8]) {
     file.extend(crc32fast::hash(&length).to_le_bytes());
     file.extend(crc32fast::hash(body).to_le_bytes());
     file.extend_from_slice(body);
-}
-
-pub(in crate::store) fn of(body: &[u8]) -> Vec<u8> {
-    let mut frame = Vec::with_capacity(HEAD + body.len());
-    push(&mut frame, body);
-    frame
 }
 
 /// The bodies of all sound frames, also of those that follow damage.
@@ -80,7 +74,9 @@ mod tests {
     const BODIES: [&[u8]; 3] = [b"first", b"the second", b"third"];
 
     fn file() -> Vec<u8> {
-        BODIES.iter().flat_map(|body| of(body)).collect()
+        let mut file = Vec::new();
+        BODIES.iter().for_each(|body| push(&mut file, body));
+        file
     }
 
     #[test]
