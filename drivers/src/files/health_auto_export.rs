@@ -58,7 +58,6 @@ struct Found {
 }
 
 /// The heart and breathing rates in a posted export, in rising time. There may be none.
-#[allow(dead_code)]
 pub(crate) fn readings(json: &[u8]) -> Result<Vec<Reading>, Fault> {
     let export = serde_json::from_str(&decode_text(json)).map_err(malformed)?;
     let mut points = gather(export, &TimeZone::system()).points;

@@ -144,9 +144,10 @@ fn is_sound(value: &Value) -> bool {
         }
         Value::Interval { ms: number }
         | Value::HeartRate(number)
-        | Value::BreathingRate(number)
-        | Value::Movement(number)
-        | Value::ActivityCount(number) => number.is_finite(),
+        | Value::BreathingRate(number) => number.is_finite() && *number > 0.0,
+        Value::Movement(number) | Value::ActivityCount(number) => {
+            number.is_finite() && *number >= 0.0
+        }
         Value::Presence(_) | Value::Battery(_) => true,
     }
 }

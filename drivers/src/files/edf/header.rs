@@ -96,12 +96,13 @@ impl Header {
                 scale: scale(ranges.map(|at| Decimal::Either.parse(field(at)))),
             });
         }
-        let record_s = Decimal::Either.parse(&fixed[RECORD_SECONDS]);
+        let record_s =
+            Decimal::Either.parse(&fixed[RECORD_SECONDS]).filter(|s| (0.0..=DAY_S).contains(s));
         Ok(Self {
             start_s: start(&fixed),
             has_gaps: fixed[VARIANT][3..].starts_with(b"+D"),
             records: count(&fixed[RECORDS]).map(|count| count as u64),
-            record_s: record_s.ok_or_else(|| damaged("has no record length"))?,
+            record_s: record_s.ok_or_else(|| damaged("has no record length of up to a day"))?,
             record_bytes,
             signals,
         })

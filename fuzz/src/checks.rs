@@ -1,0 +1,32 @@
+//! What must hold of any reading, whatever bytes it came from.
+
+use std::sync::LazyLock;
+
+use hypnod_drivers::{Reading, Stamp, Value};
+
+/// The name of the reader or decoder under test.
+pub static TARGET: LazyLock<String> =
+    LazyLock::new(|| std::env::var("FUZZ_TARGET").expect("FUZZ_TARGET is not set; use fuzz/run"));
+
+pub fn assert_sound(reading: &Reading) {
+    if let Stamp::Counter(seconds) | Stamp::Utc(seconds) = reading.stamp {
+        assert!(seconds.is_finite(), "{reading:?}");
+    }
+    let sound = match &reading.value {
+        Value::Interval { ms: number }
+        | Value::HeartRate(number)
+        | Value::BreathingRate(number) => number.is_finite() && *number > 0.0,
+        Value::Movement(number) | Value::ActivityCount(number) => {
+            number.is_finite() && *number >= 0.0
+        }
+        Value::Wave(wave) => {
+            wave.rate_hz.is_finite()
+                && wave.rate_hz > 0.0
+                && wave.channels > 0
+                && wave.samples.len().is_multiple_of(wave.channels)
+                && wave.samples.iter().all(|sample| sample.is_finite())
+        }
+        Value::Presence(_) | Value::Battery(_) => true,
+    };
+    assert!(sound, "{reading:?}");
+}
