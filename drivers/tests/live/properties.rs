@@ -1,5 +1,8 @@
 //! What holds for every decoder, whatever it is sent.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
 use hypnod_drivers::live::decoders;
 use hypnod_drivers::sim::{SimulatedNight, StandIn};
 use hypnod_drivers::{Reading, Stamp, Value};
@@ -17,6 +20,12 @@ const MOST_HELD: usize = 4096;
 
 /// What a device sends in each of some seconds of sleep, or some messages of a format.
 fn traffic(name: &str) -> Vec<Vec<u8>> {
+    static MADE: LazyLock<HashMap<&str, Vec<Vec<u8>>>> =
+        LazyLock::new(|| names().into_iter().map(|name| (name, make_traffic(name))).collect());
+    MADE[name].clone()
+}
+
+fn make_traffic(name: &str) -> Vec<Vec<u8>> {
     let play = |kind| {
         let mut device = StandIn::new(kind).unwrap();
         let asleep = SimulatedNight::new(3, 0.5).skip(900).take(SECONDS);
@@ -37,6 +46,7 @@ fn traffic(name: &str) -> Vec<Vec<u8>> {
         ]
         .map(hex)
         .into(),
+        "push" => play("push").skip(4).take(2).collect(),
         kind => play(kind).collect(),
     }
 }

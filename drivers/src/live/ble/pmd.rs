@@ -179,6 +179,8 @@ impl Streams {
             .filter(|time| *time != 0)
             .map(|time| time.wrapping_sub(*self.origin.get_or_insert(time)) as i64 as f64 / 1e9);
         match (stream & 0x3F, format) {
+            // Intervals come seconds behind acceleration, which would look like a restart of the counter.
+            (INTERVALS, 0) if self.started.contains(&ACCELERATION) => Some(intervals(data, None)),
             (INTERVALS, 0) => Some(intervals(data, end)),
             (ACCELERATION, _) => {
                 let samples =

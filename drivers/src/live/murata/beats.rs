@@ -103,10 +103,13 @@ impl Beats {
         let followed = self.last.and_then(|last| follow(last, ms, second));
         self.last = Some(followed.unwrap_or((second - 1.0, second)));
         self.volume_tells = self.volume_tells.saturating_sub(1);
-        readings.push(Reading {
-            stamp: Stamp::Counter(second),
-            value: Value::Interval { ms: ms as f32 },
-        });
+        // A doubtful beat is accepted late, but a counter that steps back would look like a restart.
+        let is_later =
+            |reading: &&Reading| matches!(reading.stamp, Stamp::Counter(other) if other > second);
+        let later = readings.iter().rev().take_while(is_later).count();
+        let reading =
+            Reading { stamp: Stamp::Counter(second), value: Value::Interval { ms: ms as f32 } };
+        readings.insert(readings.len() - later, reading);
     }
 }
 
