@@ -1,8 +1,127 @@
-//! `hypnod beats`.
+//! `hypnod beats`: the beat intervals in a raw bed waveform, as CSV.
+
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, bail};
+use hypnod_drivers::{Stamp, Value, Wave, files};
+use hypnod_dsp::raw::{Analyser, Fault, Finding, Signal};
+
+/// Stamps may wander by this much before samples are taken to be missing.
+const LEAST_GAP_S: f64 = 0.25;
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// A waveform: a table with a row per sample
+    file: PathBuf,
+    /// Samples a second, where the file does not say
+    #[arg(long, value_name = "HZ")]
+    rate: Option<f32>,
+    /// The column to read, or several with commas between them [default: all, fused]
+    #[arg(long, value_name = "NAME")]
+    column: Option<String>,
+    /// How to find the beats
+    #[arg(long, value_enum, default_value_t = Method::Auto)]
+    method: Method,
+}
 
-pub(super) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not built yet")
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Method {
+    /// Learn the sleeper's own beat and match it
+    Auto,
+    /// Luo's wavelet J peaks
+    Cwt,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    let name = args.file.display();
+    let options = files::Options { rate_hz: args.rate, column: args.column, ..Default::default() };
+    let mut recording = files::open(&args.file, &options)?;
+    let mut out = BufWriter::new(std::io::stdout().lock());
+    let mut listing = None;
+    for reading in &mut recording {
+        let reading = reading?;
+        let Value::Wave(wave) = reading.value else { continue };
+        let listing = match &mut listing {
+            Some(listing) => listing,
+            None => {
+                let first = Listing::new(&wave, reading.stamp, args.method);
+                let first = listing.insert(first.with_context(|| name.to_string())?);
+                writeln!(out, "t_s,interval_ms,quality")?;
+                first
+            }
+        };
+        listing.push(&wave, reading.stamp);
+        listing.write(&mut out)?;
+    }
+    let Some(mut listing) = listing else {
+        bail!("{name}: holds no waveform; give a table with a row per sample, and its --rate");
+    };
+    listing.analyser.finish(&mut listing.findings);
+    listing.write(&mut out)?;
+    out.flush()?;
+    let faults = listing.faults.iter().map(Fault::to_string);
+    for warning in recording.warnings().into_iter().chain(faults) {
+        eprintln!("{name}: {warning}");
+    }
+    if listing.rows == 0 {
+        eprintln!("{name}: no heartbeat is clear enough to list; check --rate and --column");
+    }
+    Ok(())
+}
+
+/// One waveform on its way to rows.
+struct Listing {
+    analyser: Analyser,
+    layout: (f32, usize),
+    findings: Vec<Finding>,
+    /// The file's time at the analyser's 0, and the stamp that the next samples should have.
+    origin_s: f64,
+    next_s: Option<f64>,
+    faults: Vec<Fault>,
+    rows: usize,
+}
+
+impl Listing {
+    fn new(wave: &Wave, stamp: Stamp, method: Method) -> anyhow::Result<Self> {
+        let method = match method {
+            Method::Auto => hypnod_dsp::raw::Method::Auto,
+            Method::Cwt => hypnod_dsp::raw::Method::Cwt,
+        };
+        Ok(Self {
+            analyser: Analyser::new(Signal::Bed, f64::from(wave.rate_hz), wave.channels, method)?,
+            layout: (wave.rate_hz, wave.channels),
+            findings: Vec::new(),
+            origin_s: if let Stamp::Counter(start_s) = stamp { start_s } else { 0.0 },
+            next_s: None,
+            faults: Vec::new(),
+            rows: 0,
+        })
+    }
+
+    /// A file's other waveforms, of another rate or width, are passed over.
+    fn push(&mut self, wave: &Wave, stamp: Stamp) {
+        if (wave.rate_hz, wave.channels) != self.layout {
+            return;
+        }
+        if let Stamp::Counter(start_s) | Stamp::Utc(start_s) = stamp {
+            let gap_s = start_s - self.next_s.replace(start_s + wave.seconds()).unwrap_or(start_s);
+            if gap_s >= LEAST_GAP_S {
+                self.analyser.skip(gap_s, &mut self.findings);
+            }
+        }
+        self.analyser.push(&wave.samples, &mut self.findings);
+        let fault = self.analyser.fault().filter(|fault| !self.faults.contains(fault));
+        self.faults.extend(fault);
+    }
+
+    fn write(&mut self, out: &mut impl Write) -> std::io::Result<()> {
+        for finding in self.findings.drain(..) {
+            if let Finding::Interval { t, ms, quality } = finding {
+                writeln!(out, "{:.3},{ms:.1},{quality:.2}", self.origin_s + t)?;
+                self.rows += 1;
+            }
+        }
+        Ok(())
+    }
 }

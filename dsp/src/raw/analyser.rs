@@ -40,6 +40,8 @@ pub struct Analyser {
     rate_hz: f64,
     channels: Vec<Channel>,
     stage: Stage,
+    /// Room for one second of every channel at the working rate.
+    second: Vec<[f32; SECOND]>,
     /// The start of a frame whose other channels have not come yet.
     torn: Vec<f32>,
     /// When the present unbroken stretch began, and how much of it each step has had.
@@ -95,6 +97,7 @@ impl Analyser {
             rate_hz,
             channels: (0..channels).map(channel).collect(),
             stage,
+            second: Vec::new(),
             torn: Vec::new(),
             origin_s: 0.0,
             raw_frames: 0,
@@ -285,10 +288,12 @@ impl Analyser {
                 channel.resampled.drain(..SECOND);
                 second
             };
-            let second: Vec<_> = self.channels.iter_mut().map(take).collect();
+            self.second.clear();
+            self.second.extend(self.channels.iter_mut().map(take));
+            let second = &self.second;
             let t = self.origin_s + self.worked_seconds as f64;
             match &mut self.stage {
-                Stage::Body(body) => body.second(t, &second, out),
+                Stage::Body(body) => body.second(t, second, out),
                 Stage::Wrist(wrist) => out.push(wrist.second(t, &second[second.len().min(3) - 1])),
             }
             self.worked_seconds += 1;

@@ -4,12 +4,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet};
+use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet, middle};
 use super::channel::Channel;
 use super::presence::Presence;
 use super::recent::Recent;
 use super::{Finding, Method, SECOND, movement};
-use crate::stats::{mean, median};
+use crate::stats::mean;
 
 /// How long findings wait: for presence and the beat's shape, or only for a breath to end.
 const BED_DELAY_S: f64 = 10.0;
@@ -214,7 +214,9 @@ impl Body {
         let is_beating = self.release_intervals(&span, out);
         let ratios =
             self.channels.iter_mut().filter_map(|channel| channel.ratio(self.held, is_beating));
-        let level = median(ratios).filter(|_| !is_beating).map_or(0.0, movement::level);
+        let level = middle(&mut ratios.collect::<Vec<_>>())
+            .filter(|_| !is_beating)
+            .map_or(0.0, movement::level);
         out.insert(first, Finding::Movement { t: span.start, level });
         if level >= UPHEAVAL {
             self.upheaval_s = span.end;

@@ -4,7 +4,7 @@
 //! breathing rhythm, or a slow swaying far above that of the empty bed. The sleeper has left when
 //! the pulse is gone and the signal has fallen from what it was with them.
 
-use super::beats::Heard;
+use super::beats::{Heard, middle};
 use super::recent::Recent;
 use crate::stats::median;
 
@@ -49,8 +49,26 @@ struct Channel {
     history: Recent<Levels>,
     empty: Option<Levels>,
     /// The heart band at signs of life, and the activity while breathing, during this stay.
-    hearts: Recent<f32>,
-    activities: Recent<f32>,
+    hearts: Usual,
+    activities: Usual,
+}
+
+/// The median of the last few values, which is read far more often than it changes.
+#[derive(Clone, Debug)]
+struct Usual {
+    values: Recent<f32>,
+    median: Option<f32>,
+}
+
+impl Usual {
+    fn new() -> Self {
+        Self { values: Recent::new(15), median: None }
+    }
+
+    fn push(&mut self, value: f32) {
+        self.values.push(value);
+        self.median = middle(&mut self.values.to_vec());
+    }
 }
 
 #[derive(Debug)]
@@ -72,8 +90,8 @@ impl Presence {
         let channel = Channel {
             history: Recent::new(HISTORY_S),
             empty: None,
-            hearts: Recent::new(15),
-            activities: Recent::new(15),
+            hearts: Usual::new(),
+            activities: Usual::new(),
         };
         Self {
             channels: vec![channel; channels],
@@ -132,8 +150,7 @@ impl Presence {
         self.seconds = self.seconds.min((t - change.0) as usize);
         (self.fallen_s, self.life_s) = (0, t);
         for channel in &mut self.channels {
-            channel.hearts.clear();
-            channel.activities.clear();
+            (channel.hearts, channel.activities) = (Usual::new(), Usual::new());
         }
         Some(change)
     }
@@ -276,7 +293,7 @@ impl Channel {
 
     /// `None` where this channel has shown no breathing during this stay.
     fn breathing_has_fallen(&self) -> Option<bool> {
-        let occupied = median(self.activities.iter().copied())?;
+        let occupied = self.activities.median?;
         let limit = match self.empty {
             Some(empty) => (0.1 * occupied).min(4.0 * empty.activity).max(2.0 * empty.activity),
             // A new posture can make the breathing much smaller.
@@ -284,18 +301,18 @@ impl Channel {
             None => 0.3 * occupied,
         };
         let is_gone = self.now().activity < limit.clamp(0.04 * occupied, 0.6 * occupied);
-        Some(is_gone || (self.heart_has_fallen() && self.now().activity < 0.25 * occupied))
+        Some(is_gone || (self.now().activity < 0.25 * occupied && self.heart_has_fallen()))
     }
 
     fn heart_has_fallen(&self) -> bool {
-        let Some(occupied) = median(self.hearts.iter().copied()) else { return self.is_as_empty() };
+        let Some(occupied) = self.hearts.median else { return self.is_as_empty() };
         let near_empty = self.empty.map_or(0.0, |empty| (1.3 * empty.heart).min(0.75 * occupied));
         self.heart() < near_empty.max(0.4 * occupied)
     }
 
     fn is_as_empty(&self) -> bool {
         self.empty.is_some_and(|empty| {
-            self.heart() <= 1.3 * empty.heart && self.now().activity <= 2.5 * empty.activity
+            self.now().activity <= 2.5 * empty.activity && self.heart() <= 1.3 * empty.heart
         })
     }
 

@@ -25,8 +25,8 @@ pub struct Resampler {
     phases: usize,
     kernels: Vec<f32>,
     held: Vec<f32>,
-    dropped: u64,
-    made: u64,
+    dropped: i64,
+    made: i64,
 }
 
 impl Resampler {
@@ -35,7 +35,9 @@ impl Resampler {
         let step = if ratio > 0.0 { ratio.clamp(1.0 / WIDEST_RATIO, WIDEST_RATIO) } else { 1.0 };
         let stretch = step.max(1.0);
         let taps = 2 * (REACH * stretch).ceil() as usize;
-        let phases = if step.fract() == 0.0 { 1 } else { (PHASES / stretch).ceil() as usize };
+        let phases = if step.fract() == 0.0 { 1.0 } else { (PHASES / stretch).ceil() };
+        // A power of two spares each output a division.
+        let phases = (phases as usize).next_power_of_two();
         let kernels = (0..phases)
             .flat_map(|phase| kernel(taps, stretch, phase as f64 / phases as f64))
             .collect();
@@ -55,17 +57,20 @@ impl Resampler {
             self.held.resize(self.taps / 2 - 1, first);
         }
         self.held.extend_from_slice(samples);
-        let phases = self.phases as u64;
+        let (bits, stride) = (self.phases.trailing_zeros(), self.step * self.phases as f64);
+        let (held, kernels, mut made) = (&self.held[..], &self.kernels[..], self.made);
         let spent = loop {
-            let position = (self.made as f64 * self.step * phases as f64 + 0.5) as u64;
-            let start = (position / phases - self.dropped) as usize;
-            let Some(window) = self.held.get(start..start + self.taps) else { break start };
-            out.push(dot(window, &self.kernels[(position % phases) as usize * self.taps..]));
-            self.made += 1;
+            let position = (made as f64 * stride + 0.5) as i64;
+            let start = ((position >> bits) - self.dropped) as usize;
+            let Some(window) = held.get(start..start + self.taps) else { break start };
+            let phase = position as usize & (self.phases - 1);
+            out.push(dot(window, &kernels[phase * self.taps..]));
+            made += 1;
         };
+        self.made = made;
         if spent > self.taps {
             self.held.drain(..spent);
-            self.dropped += spent as u64;
+            self.dropped += spent as i64;
         }
     }
 

@@ -87,8 +87,12 @@ impl Train {
     }
 
     fn between(&self, from_s: f64, to_s: f64) -> &[Beat] {
-        let beats = &self.beats[..self.beats.partition_point(|beat| beat.t <= to_s)];
-        &beats[beats.partition_point(|beat| beat.t <= from_s)..]
+        // The span is always near the end, where a scan is quicker than bisection.
+        let after = |beats: &[Beat], t: f64| {
+            beats.iter().rposition(|beat| beat.t <= t).map_or(0, |at| at + 1)
+        };
+        let beats = &self.beats[..after(&self.beats, to_s)];
+        &beats[after(beats, from_s)..]
     }
 
     /// The rhythm of the last seconds, if there is one.
