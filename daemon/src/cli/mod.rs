@@ -12,6 +12,7 @@ mod forget;
 mod hypnogram;
 mod import;
 mod input;
+mod manual;
 mod models;
 mod nights;
 mod password;
@@ -65,6 +66,9 @@ enum Command {
     Password(password::Args),
     /// Send a test message to a sleeper's caregivers
     TestMessage(test_message::Args),
+    /// Write the man pages and shell completions
+    #[command(hide = true)]
+    Manual(manual::Args),
 }
 
 pub(crate) fn run() -> Result<()> {
@@ -92,6 +96,7 @@ pub(crate) fn run() -> Result<()> {
         Command::Forget(args) => forget::run(args),
         Command::Password(args) => password::run(args),
         Command::TestMessage(args) => test_message::run(args),
+        Command::Manual(args) => manual::run(args),
     }
 }
 

@@ -87,3 +87,20 @@ pub fn free_port() -> u16 {
         }
     }
 }
+
+/// The epochs of a night, or of the answer of the epochs route.
+pub fn epochs(holder: &Value) -> &[Value] {
+    holder["epochs"].as_array().unwrap()
+}
+
+/// Writes beat times as `<name>.csv`.
+pub fn write_beats(
+    folder: &tempfile::TempDir,
+    name: &str,
+    beats: impl IntoIterator<Item = f64>,
+) -> std::path::PathBuf {
+    let path = folder.path().join(format!("{name}.csv"));
+    let rows: String = beats.into_iter().map(|t| format!("{t:.3}\n")).collect();
+    std::fs::write(&path, format!("t_s\n{rows}")).unwrap();
+    path
+}

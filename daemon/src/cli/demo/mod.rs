@@ -1,0 +1,99 @@
+//! `hypnod demo`: a simulated bedroom, through the real drivers, pipeline, store and a broker.
+
+mod bedroom;
+mod broker;
+mod earlier_nights;
+mod subscriber;
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow};
+use hypnod_models::runtime;
+use jiff::{Timestamp, ToSpan, ZonedDateTime};
+
+use crate::config::Config;
+use crate::run::{Daemon, Pace, stop_signal};
+use crate::staging::{DEFAULT_MODEL, Shelf, lacks_runtime};
+use bedroom::Bedroom;
+
+const USUAL_PORT: u16 = 8484;
+const HUB: &str = "demo";
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Stop after one night
+    #[arg(long)]
+    once: bool,
+    /// Simulated seconds a second [default: 600, or 1800 with --once]
+    #[arg(long, value_name = "N", value_parser = super::speed)]
+    speed: Option<f64>,
+    /// Publish to this broker and not to the built-in one, such as mqtt://USER:PASSWORD@HOST
+    #[arg(long, value_name = "URL")]
+    broker: Option<String>,
+    /// Where the dashboard listens [default: 127.0.0.1:8484, or any free port]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<SocketAddr>,
+}
+
+pub(super) fn run(args: Args) -> Result<()> {
+    let shelf = Shelf::default();
+    if shelf.load(DEFAULT_MODEL).is_err_and(|error| lacks_runtime(&error)) {
+        eprintln!("Getting ONNX Runtime {}, once.", runtime::VERSION);
+        runtime::install()?;
+    }
+    shelf.load(DEFAULT_MODEL)?;
+
+    let folder = tempfile::Builder::new().prefix("hypnod-demo-").tempdir();
+    let folder =
+        folder.context("cannot make a folder for the demo; set TMPDIR to a writable one")?;
+    let bedroom = Bedroom::open().context("cannot set up the simulated sensors")?;
+    let listen = args.listen.map_or_else(|| free_address(USUAL_PORT), Ok)?;
+    let broker_url = args.broker.clone().map_or_else(broker::start, Ok)?;
+    let text = format!(
+        "hub = \"{HUB}\"\ndata_dir = \"data\"\n[mqtt]\nurl = {}\n[web]\nlisten = \"{listen}\"\n{}",
+        toml::Value::from(broker_url),
+        bedroom.sleepers()?
+    );
+    let mut config = Config::parse(&text, Path::new("the demo's settings"))?;
+    config.data_dir = folder.path().join("data");
+
+    let speed = args.speed.unwrap_or(if args.once { 1800.0 } else { 600.0 });
+    let pace = Pace { start: Some(last_bedtime()?), speed, simulated: true };
+    super::block_on(async {
+        let stop = stop_signal()?;
+        let broker = config.mqtt.clone().context("the demo has no broker")?;
+        let subscriber =
+            subscriber::connect(&broker).await.map_err(|cause| anyhow!("--broker: {cause:#}"))?;
+        let daemon = Daemon::open(config, pace)?;
+        let hub = Arc::clone(&daemon.hub);
+        hub.clock.limit_to(0);
+        println!(
+            "The night is simulated, at {speed} times real speed. Your own data is not touched.\n\
+             Dashboard: http://{listen}\n"
+        );
+        earlier_nights::store(&hub, &shelf, if args.once { 2 } else { 21 });
+        bedroom.play(Arc::clone(&hub));
+        let mut shown = Ok(());
+        let until_morning = async {
+            tokio::select! {
+                () = stop => {}
+                result = subscriber.show(&hub, args.once) => shown = result,
+            }
+        };
+        daemon.run(until_morning).await?;
+        shown
+    })
+}
+
+/// A loopback address with the wanted port if that is free, else with any.
+fn free_address(wanted: u16) -> Result<SocketAddr> {
+    let bind = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr();
+    bind(wanted).or_else(|_| bind(0)).context("no port is free on 127.0.0.1")
+}
+
+fn last_bedtime() -> Result<Timestamp> {
+    let yesterday = ZonedDateTime::now().checked_sub(1.day())?;
+    Ok(yesterday.with().time(jiff::civil::time(22, 40, 0, 0)).build()?.timestamp())
+}

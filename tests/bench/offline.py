@@ -1,0 +1,60 @@
+"""Benchmarks of whole commands on files, beside their peers."""
+
+import datetime
+import gzip
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from rig import DATA, HYPNOD, REPEATS, cost
+
+HOURS = 8
+BCG_HZ = 250
+
+
+def beats() -> Iterator[str]:
+    """8 h of a real night's beats, against SleepECG."""
+    night = DATA / "home/rr/03_20231105_RR.csv.gz"
+    times = np.cumsum(np.loadtxt(night, delimiter=",", skiprows=1, usecols=2))
+    times = times[times < HOURS * 3600]
+    with tempfile.NamedTemporaryFile(suffix=".beats.csv") as file:
+        np.savetxt(file.name, times, fmt="%.3f", header="t_s", comments="")
+        cpu_s, megabytes = cost(HYPNOD, "analyze", file.name, "--format", "json")
+    yield f"hypnod analyze: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
+
+    import sleepecg  # noqa: PLC0415 (it takes seconds, and only this row needs it)
+
+    classifier = sleepecg.load_classifier("wrn-gru-mesa", "SleepECG")
+    record = sleepecg.SleepRecord(
+        sleep_stage_duration=30, recording_start_time=datetime.time(23), heartbeat_times=times
+    )
+    spans = []
+    for _ in range(1 + REPEATS):
+        began = time.process_time()
+        sleepecg.stage(classifier, record)
+        spans.append(time.process_time() - began)
+    peer_s = statistics.median(spans[1:])
+    yield f"SleepECG's warm stage(): {peer_s:.2f} s of CPU, {peer_s / cpu_s:.1f} times hypnod's"
+
+
+def raw() -> Iterator[str]:
+    """8 h of 250 Hz BCG, made by repeating five real minutes."""
+    with gzip.open(DATA / "bcg/load-cells.250hz.csv.gz", "rt") as table:
+        samples = [row.split(",")[0] for row in table][1:]
+    rows = (samples * (1 + HOURS * 3600 * BCG_HZ // len(samples)))[: HOURS * 3600 * BCG_HZ]
+    with tempfile.TemporaryDirectory() as folder:
+        file, rate = Path(folder, "bed.csv"), ["--rate", str(BCG_HZ)]
+        file.write_text("\n".join(["bcg", *rows, ""]))
+        cpu_s, megabytes = cost(HYPNOD, "analyze", file, *rate, "--format", "json")
+        yield f"file to stages: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
+        cpu_s, _ = cost(HYPNOD, "beats", file, *rate, "--method", "cwt")
+        yield f"hypnod beats --method cwt, reading the file included: {cpu_s:.2f} s of CPU"
+        peer = [sys.executable, str(Path(__file__).with_name("cwt_peer.py")), str(file), *rate]
+        peer_s = json.loads(subprocess.run(peer, check=True, capture_output=True).stdout)["cpu_s"]
+        yield f"the same method in NumPy and SciPy, detection alone: {peer_s:.2f} s of CPU"

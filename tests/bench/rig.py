@@ -1,0 +1,137 @@
+"""What the benchmarks share: the program, its cost, a broker and stand-in sensors."""
+
+import json
+import os
+import socket
+import statistics
+import subprocess
+import tempfile
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[2]
+HYPNOD = os.environ.get("HYPNOD_BIN", str(ROOT / "target/release/hypnod"))
+DATA = Path(os.environ.get("HYPNOD_DATA", ROOT.parent / "shared/data"))
+REPEATS = 5
+
+
+def cost(*command: str | Path) -> tuple[float, float]:
+    """The median CPU seconds and peak megabytes of a whole process."""
+    runs = []
+    for _ in range(REPEATS):
+        # GNU time, since a child of this process would start with this one's peak memory.
+        timed = ["/usr/bin/time", "--format", "%U %S %M", *command]
+        done = subprocess.run(timed, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        user_s, system_s, peak_kb = map(float, done.stderr.splitlines()[-1].split())
+        runs.append((user_s + system_s, peak_kb * 1024 / 1e6))
+    return statistics.median(run[0] for run in runs), statistics.median(run[1] for run in runs)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return int(server.getsockname()[1])
+
+
+def wait_to_listen(port: int) -> None:
+    for _ in range(6000):
+        try:
+            return socket.create_connection(("127.0.0.1", port)).close()
+        except ConnectionRefusedError:
+            time.sleep(0.01)
+    raise TimeoutError(f"nothing listens on port {port}")
+
+
+@contextmanager
+def running(*command: str | Path, **options: Any) -> Iterator[subprocess.Popen[str]]:  # noqa: ANN401
+    process = subprocess.Popen(command, text=True, stderr=subprocess.DEVNULL, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+
+
+@contextmanager
+def broker() -> Iterator[int]:
+    port = free_port()
+    with tempfile.NamedTemporaryFile("w", suffix=".conf") as config:
+        config.write(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        config.flush()
+        with running("/usr/sbin/mosquitto", "-c", config.name):
+            wait_to_listen(port)
+            yield port
+
+
+@dataclass
+class Daemon:
+    pid: int
+    port: int
+    data: Path
+
+    def cpu_s(self) -> float:
+        threads = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+    def field(self, file: str, name: str) -> int:
+        lines = Path(f"/proc/{self.pid}/{file}").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(f"{name}:"))
+
+    def megabytes(self, name: str = "VmRSS") -> float:
+        return self.field("status", name) * 1024 / 1e6
+
+    def open_files(self) -> int:
+        return len(os.listdir(f"/proc/{self.pid}/fd"))
+
+    def stored_bytes(self) -> int:
+        return int(subprocess.run(["du", "-sB1", self.data], capture_output=True).stdout.split()[0])
+
+    def get(self, route: str) -> Any:  # noqa: ANN401
+        with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{route}") as answer:
+            return json.load(answer)
+
+
+@contextmanager
+def daemon(sleepers: str, broker_port: int, *flags: str, port: int = 0) -> Iterator[Daemon]:
+    """`hypnod run` as the package's unit starts it, with its data on a real disk."""
+    port = port or free_port()
+    (ROOT / "target").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+        config = Path(folder, "hypnod.toml")
+        config.write_text(
+            f'data_dir = "data"\ntimezone = "UTC"\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"\n'
+            f'[web]\nlisten = "127.0.0.1:{port}"\n{sleepers}'
+        )
+        environment = {**os.environ, "MALLOC_ARENA_MAX": "1"}
+        with running(HYPNOD, "run", "--config", config, *flags, env=environment) as process:
+            wait_to_listen(port)
+            yield Daemon(process.pid, port, Path(folder, "data"))
+
+
+@contextmanager
+def stand_in(kind: str, *flags: str) -> Iterator[str]:
+    """Runs `hypnod simulate`, and gives the sensor's table that it prints."""
+    with running(HYPNOD, "simulate", kind, *flags, stdout=subprocess.PIPE) as process:
+        assert process.stdout
+        time.sleep(0.5)
+        yield os.read(process.stdout.fileno(), 4096).decode()
+
+
+def sca11h_table(sleeper: str, server: socket.socket) -> str:
+    address = f"127.0.0.1:{server.getsockname()[1]}"
+    return f'[[sleeper]]\nid = "{sleeper}"\n[[sleeper.sensor]]\nkind = "sca11h"\naddress = "{address}"\n'
+
+
+def sca11h_day(seconds: int) -> list[bytes]:
+    """The records of a simulated night and the empty bed after it, less their counters."""
+    port = free_port()
+    with (
+        stand_in("sca11h", "--listen", f"127.0.0.1:{port}", "--speed", "100000"),
+        socket.create_connection(("127.0.0.1", port)) as node,
+        node.makefile("rb") as lines,
+    ):
+        return [lines.readline().split(b",", 1)[1] for _ in range(seconds)]

@@ -1,0 +1,24 @@
+"""Runs the benchmarks, and prints a few lines for each."""
+
+import argparse
+
+import live
+import offline
+
+ROWS = {row.__name__: row for row in (offline.beats, offline.raw, live.bedroom, live.month, live.crowd)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)}; all by default")
+    names = parser.parse_args().rows or list(ROWS)
+    if unknown := set(names) - set(ROWS):
+        parser.error(f"there is no row {', '.join(unknown)}")
+    for name in names:
+        print(f"{name}: {ROWS[name].__doc__}", flush=True)
+        for line in ROWS[name]():
+            print(f"    {line}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
