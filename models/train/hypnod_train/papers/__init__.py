@@ -1,0 +1,1 @@
+"""Trains the five published systems. `docs/published-systems.md` describes them."""
