@@ -178,7 +178,7 @@ impl Check {
         if self.done.duration_since(look.now) > LATEST_CHECK {
             self.done = look.now;
         }
-        if due <= self.done || look.is_starting() {
+        if due <= self.done {
             return None;
         }
         self.done = due;
@@ -191,13 +191,6 @@ impl Look<'_> {
     /// When the sleeper got into or out of bed.
     fn changed(&self) -> Timestamp {
         self.status.since.map_or(self.now, |since| since.min(self.now))
-    }
-
-    /// Just after a start, not knowing is no cause for alarm.
-    fn is_starting(&self) -> bool {
-        let SleeperStatus { in_bed, sensors, epoch, .. } = self.status;
-        let is_waiting = |sensor: &SensorStatus| sensor.state == SensorState::Waiting;
-        in_bed.is_none() && (epoch.is_none() || watched(sensors).any(is_waiting))
     }
 
     fn cannot_tell(&self) -> String {

@@ -75,10 +75,11 @@ fn night_letter(
         let epochs = hub.store.epochs(id, from, to).unwrap_or_default();
         epochs.iter().any(|epoch: &Epoch| epoch.in_bed == Some(false))
     };
-    let has_just_left = *in_bed == Some(false) && latest.now.duration_since(end) < EDGE;
-    let ending = if has_just_left || was_empty(end, shifted(end, EDGE)) {
+    // Someone who never gets up has their night ended for them, while they lie in bed.
+    let is_fresh = latest.now.duration_since(end) < EDGE;
+    let ending = if (is_fresh && *in_bed == Some(false)) || was_empty(end, shifted(end, EDGE)) {
         Ending::GotUp
-    } else if goes_on && *in_bed == Some(true) {
+    } else if (goes_on || is_fresh) && *in_bed == Some(true) {
         Ending::StillInBed
     } else {
         Ending::LostSight

@@ -24,6 +24,8 @@ const LOOK_PERIOD: Duration = Duration::from_secs(5);
 const SHORTEST_REAL_PERIOD: Duration = Duration::from_millis(10);
 /// How long a stop waits for a letter on its way, which would otherwise be sent again.
 const FAREWELL: Duration = Duration::from_secs(3);
+/// For this long after a start, not knowing about the bed is no cause for alarm.
+const STARTING_S: f64 = 300.0;
 /// More than a day's nights and naps.
 const MOST_KEPT: usize = 6;
 
@@ -35,6 +37,8 @@ pub(super) struct Watch {
     courier: Courier,
     told: Told,
     is_stored: bool,
+    /// On the steady clock.
+    started_s: f64,
     ended: Vec<Night>,
     /// A night may have ended since the last look.
     has_news: bool,
@@ -58,6 +62,7 @@ impl Watch {
             || Told { schedule: Schedule::new(settings.timing(), now), alerts: Alerts::new(now) };
         Self {
             is_stored: stored.is_some(),
+            started_s: hub.clock.steady_s(),
             told: stored.unwrap_or_else(fresh),
             updates: hub.subscribe(),
             courier: Courier::new(Arc::clone(&hub), sleeper, recipients),
@@ -116,7 +121,9 @@ impl Watch {
         let before = self.told.clone();
         let (now, zone) = (self.hub.clock.now(), self.hub.zone());
         let look = Look { settings: &self.settings, status: &status, now, zone };
-        let mut letters = self.told.alerts.look(&look);
+        let is_starting =
+            status.in_bed.is_none() && self.hub.clock.steady_s() - self.started_s < STARTING_S;
+        let mut letters = if is_starting { Vec::new() } else { self.told.alerts.look(&look) };
         letters.extend(self.summaries(status).await);
         // Letters first: after a crash between the two they are written again, and known by id.
         self.courier.post(letters).await;

@@ -12,6 +12,14 @@ use crate::record::{EventType, SensorState, Stage};
 /// A broker that lost power with the hub comes back saying `online`, and never fires the will.
 const EXPIRY_S: u32 = 180;
 
+const SLEEPER: &str = "Sleeper";
+const BED: &str = "Bed";
+
+const EVENTS: [EventType; 6] = {
+    use EventType::*;
+    [WentToBed, FellAsleep, WokeUp, LeftBed, ReturnedToBed, NightEnded]
+};
+
 /// Key, name, field of the state, unit and icon.
 const VITALS: [[&str; 5]; 3] = [
     ["heart_rate", "Heart rate", "hr_bpm", "bpm", "mdi:heart-pulse"],
@@ -50,7 +58,7 @@ pub(super) fn entities(topics: &Topics, sleepers: &[Sleeper]) -> BTreeMap<String
     let mut announced = BTreeMap::new();
     for sleeper in sleepers {
         let id = &sleeper.id;
-        let device = Device { topics, id, name: &sleeper.name, model: "Sleeper" };
+        let device = Device { topics, id, name: &sleeper.name, model: SLEEPER };
         let health = sleeper.sensors.iter().flat_map(sensor_health).chain([hub_health()]);
         let entities = live().into_iter().chain(last_night()).chain(health);
         announced.extend(entities.map(|entity| device.announce(entity)));
@@ -58,7 +66,7 @@ pub(super) fn entities(topics: &Topics, sleepers: &[Sleeper]) -> BTreeMap<String
     let beds: BTreeSet<_> = sleepers.iter().filter_map(|sleeper| sleeper.bed.as_ref()).collect();
     for id in beds {
         let name = format!("{} {id}", topics.hub).replace(['_', '-'], " ");
-        let device = Device { topics, id, name: &name, model: "Bed" };
+        let device = Device { topics, id, name: &name, model: BED };
         announced.extend(shared_bed().map(|entity| device.announce(entity)));
     }
     announced
@@ -66,7 +74,23 @@ pub(super) fn entities(topics: &Topics, sleepers: &[Sleeper]) -> BTreeMap<String
 
 /// The id of the sleeper or bed that an entity's topic belongs to.
 pub(super) fn owner(topic: &str) -> Option<&str> {
-    Some(topic.rsplit('/').nth(1)?.rsplit_once('-')?.0)
+    parts(topic).map(|(_, id, _)| id)
+}
+
+/// Just enough of a removed entity for Home Assistant to know it again. After a restart it
+/// removes only what has been announced since.
+pub(super) fn stand_in(topics: &Topics, topic: &str) -> Option<String> {
+    let (component, id, key) = parts(topic)?;
+    let model = if shared_bed().iter().any(|entity| entity.key == key) { BED } else { SLEEPER };
+    let entity = Entity::new(component, key, key, Leaf::Event).with("event_types", json!(EVENTS));
+    Some(Device { topics, id, name: id, model }.announce(entity).1)
+}
+
+/// The component, owner and key in an entity's topic.
+fn parts(topic: &str) -> Option<(&str, &str, &str)> {
+    let mut levels = topic.rsplit('/');
+    let (id, key) = levels.nth(1)?.rsplit_once('-')?;
+    Some((levels.nth(1)?, id, key))
 }
 
 struct Device<'a> {
@@ -77,7 +101,7 @@ struct Device<'a> {
 }
 
 struct Entity {
-    component: &'static str,
+    component: String,
     /// It has no `-`, which parts it from the owner's id.
     key: String,
     leaf: Leaf,
@@ -87,8 +111,8 @@ struct Entity {
 }
 
 impl Entity {
-    fn new(component: &'static str, key: &str, name: &str, leaf: Leaf) -> Self {
-        let key = key.replace('-', "__");
+    fn new(component: &str, key: &str, name: &str, leaf: Leaf) -> Self {
+        let (component, key) = (component.to_owned(), key.replace('-', "__"));
         Self { component, key, leaf, needs: None, config: json!({ "name": name }) }
     }
 
@@ -131,8 +155,8 @@ impl Entity {
 impl Device<'_> {
     fn announce(&self, entity: Entity) -> (String, String) {
         let Self { topics, id, name, model } = *self;
-        let (hub, key, component) = (&topics.hub, &entity.key, entity.component);
-        let topic = topics.entity(component, &format!("{id}-{key}"));
+        let (hub, key, component) = (&topics.hub, &entity.key, entity.component.clone());
+        let topic = topics.entity(&component, &format!("{id}-{key}"));
         let unique_id = format!("hypnod.{hub}.{id}.{key}");
         let words = format!("{hub}_{id}_{key}").to_ascii_lowercase();
         let words: Vec<_> = words.split(['_', '-']).filter(|word| !word.is_empty()).collect();
@@ -175,9 +199,7 @@ fn template(expression: &str, when_cleared: &str) -> String {
 }
 
 fn live() -> Vec<Entity> {
-    use EventType::*;
     use Stage::*;
-    let events = [WentToBed, FellAsleep, WokeUp, LeftBed, ReturnedToBed, NightEnded];
     let mut entities = vec![
         Entity::new("sensor", "stage", "Sleep stage", Leaf::State)
             .reading("value_json.stage")
@@ -194,7 +216,7 @@ fn live() -> Vec<Entity> {
             .with("icon", "mdi:weather-night")
             .while_sensing(),
         Entity::new("event", "event", "Sleep event", Leaf::Event)
-            .with("event_types", json!(events))
+            .with("event_types", json!(EVENTS))
             .with("icon", "mdi:bed-clock"),
     ];
     entities.extend(VITALS.map(|[key, name, field, unit, icon]| {
@@ -241,9 +263,9 @@ fn sensor_health(sensor: &Sensor) -> Vec<Entity> {
         .with("options", json!([Waiting, Ok, Faulty, Silent]))
         .with("json_attributes_template", fault);
     match sensor.placement {
+        // Never disabled by default: Home Assistant does not hear of a disabled entity's removal.
         Placement::Bed => {
-            let quality = entity("quality", "signal quality", "quality_pct").measured_in("%");
-            vec![state, quality.with("enabled_by_default", false)]
+            vec![state, entity("quality", "signal quality", "quality_pct").measured_in("%")]
         }
         Placement::Worn | Placement::WornInBed => {
             let battery = entity("battery", "battery", "battery_pct").measured_in("%");

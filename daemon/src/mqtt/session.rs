@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep_until};
 use super::feed::Feed;
 use super::link::{Heard, Link};
 use super::topics::{Leaf, Message, Topics};
-use super::{ANNOUNCED, PART, announced};
+use super::{ANNOUNCED, PART, announced, discovery};
 use crate::hub::Hub;
 
 /// The time that Home Assistant needs to subscribe, once it has started or learnt of an entity.
@@ -151,26 +151,43 @@ impl<'a> Session<'a> {
         let message = |topic: &String| Some(Message::retained(topic, self.wanted(topic)?));
         let messages: Vec<_> = owed.iter().filter_map(message).collect();
         self.send(messages)?;
-        if self.plan.hub.simulated { Ok(()) } else { self.withdraw_old_entities() }
+        let removed = self.removed();
+        self.send(removed.iter().map(|topic| Message::retained(topic, "")))?;
+        self.remember(removed);
+        Ok(())
     }
 
-    /// Home Assistant still shows a removed sleeper when the broker has forgotten them.
-    fn withdraw_old_entities(&mut self) -> Result<(), String> {
+    /// Entities of an earlier configuration, which Home Assistant may still show.
+    fn removed(&self) -> BTreeSet<String> {
         let Plan { hub, entities, .. } = self.plan;
-        let (before, now) = (announced(&hub.store), entities.keys().cloned().collect());
-        self.send(before.difference(&now).map(|topic| Message::retained(topic, "")))?;
-        if before != now {
-            let store = hub.store.clone();
-            // The store reports its own faults, and the next connection tries again.
-            tokio::task::spawn_blocking(move || store.set_note("", ANNOUNCED, &now));
+        announced(&hub.store).into_iter().filter(|topic| !entities.contains_key(topic)).collect()
+    }
+
+    /// Home Assistant may have been away when they were removed, so it is told once it is back.
+    fn withdraw_again(&mut self) -> Result<(), String> {
+        for topic in self.removed() {
+            let payload = discovery::stand_in(&self.plan.topics, &topic).unwrap_or_default();
+            let stand_in = Message { topic: topic.clone(), payload, retain: false };
+            self.send([stand_in, Message::retained(topic, "")])?;
         }
+        self.remember(BTreeSet::new());
         Ok(())
+    }
+
+    fn remember(&self, mut topics: BTreeSet<String>) {
+        topics.extend(self.plan.entities.keys().cloned());
+        let store = self.plan.hub.store.clone();
+        if topics != announced(&store) {
+            // The store reports its own faults, and the next connection tries again.
+            tokio::task::spawn_blocking(move || store.set_note("", ANNOUNCED, &topics));
+        }
     }
 
     fn repeat(&mut self) -> Result<(), String> {
         match self.repeat.take() {
             Some((_, Repeat::Entities)) => {
                 self.repeat = Some((Instant::now() + SETTLING, Repeat::States));
+                self.withdraw_again()?;
                 let entities = self.plan.entities.iter();
                 self.send(entities.map(|(topic, payload)| Message::retained(topic, payload)))
             }

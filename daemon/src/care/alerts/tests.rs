@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::care::fixtures::{at, berlin};
-use crate::record::{ClockEstimate, Epoch, Stage};
+use crate::record::ClockEstimate;
 
 const IN: Option<bool> = Some(true);
 const OUT: Option<bool> = Some(false);
@@ -13,7 +13,6 @@ fn play(keys: &str, changes: &[(&str, Option<bool>)]) -> Vec<String> {
     let (settings, zone) = (&toml::from_str(keys).unwrap(), &berlin());
     let noon = at("2026-01-05 12:00");
     let mut status = SleeperStatus { name: "Mum".into(), in_bed: OUT, ..SleeperStatus::default() };
-    status.epoch = Some(Epoch::plain(noon, 0, Stage::Away));
     let (mut alerts, mut told, mut last_reading) = (Alerts::new(noon), Vec::new(), None);
     for now in (0..24 * 60).map(|minute| noon + minutes(minute)) {
         if let Some((_, in_bed)) = changes.iter().find(|(time, _)| *time == hour(now, zone)) {
