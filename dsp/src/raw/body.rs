@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet, middle};
-use super::channel::Channel;
+use super::channel::{Channel, Kind};
 use super::presence::Presence;
 use super::recent::Recent;
 use super::{Finding, Method, SECOND, movement};
@@ -14,9 +14,7 @@ use crate::stats::mean;
 /// How long findings wait: for presence and the beat's shape, or only for a breath to end.
 const BED_DELAY_S: f64 = 10.0;
 const BREATHING_DELAY_S: f64 = 6.0;
-/// Where the band above breathing starts. A slow belt or radar has nothing higher up.
-const BED_CORNER_HZ: f64 = 1.5;
-const BREATHING_CORNER_HZ: f64 = 0.7;
+
 /// Movement from this level on spoils a breath, and could be someone getting up.
 const UPHEAVAL: f32 = 0.6;
 /// Still seconds over which the quality is taken, and after which few beats are a fault.
@@ -57,7 +55,7 @@ impl Body {
     /// `method` is `None` where the rate is too slow for beats.
     pub fn on_bed(channels: usize, method: Option<Method>) -> Self {
         Self {
-            channels: (0..channels).map(|_| Channel::new(BED_CORNER_HZ)).collect(),
+            channels: (0..channels).map(|_| Channel::new(Kind::BED)).collect(),
             presence: Some(Presence::new(channels)),
             tracker: method.map(|_| Tracker::new(channels)),
             wavelet: (method == Some(Method::Cwt)).then(|| Wavelet::new(channels)),
@@ -69,7 +67,7 @@ impl Body {
 
     pub fn breathing(channels: usize) -> Self {
         Self {
-            channels: (0..channels).map(|_| Channel::new(BREATHING_CORNER_HZ)).collect(),
+            channels: (0..channels).map(|_| Channel::new(Kind::BREATHING)).collect(),
             breathing: 0,
             presence: None,
             tracker: None,

@@ -16,15 +16,31 @@ const CALM_RATIO: f32 = 2.5;
 const RHYTHM_PACE_S: usize = 4;
 /// A rhythm that stays this plain for a minute or so is breathing too.
 const RAGGED_RHYTHM: f32 = 0.62;
-/// Breaths are believed for this long after their rhythm was last plain: a waking one is ragged.
-const TRUST_S: usize = 300;
+
 /// A wave under this share of the last plain breaths is noise or the heart, not a breath.
 const LEAST_DEPTH: f32 = 0.15;
 /// Breathing this much smaller than the heart band is what a filter in the sensor left over.
 const LEAST_BREATHING: f32 = 0.08;
 
-pub(super) struct Channel {
+/// What is expected of a kind of sensor.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Kind {
+    /// Where the band above breathing starts.
     corner_hz: f64,
+    /// The rhythm that is plain, and for how long after it breaths are believed.
+    plain_rhythm: f32,
+    trust_s: usize,
+}
+
+impl Kind {
+    /// A bed is often empty, so its rhythm has to prove a sleeper.
+    pub const BED: Self = Self { corner_hz: 1.5, plain_rhythm: 1.0, trust_s: 300 };
+    /// A belt or radar may be slow, and with apnea its rhythm is seldom plain.
+    pub const BREATHING: Self = Self { corner_hz: 0.7, plain_rhythm: 0.75, trust_s: 900 };
+}
+
+pub(super) struct Channel {
+    kind: Kind,
     band: BandPass<2, 0>,
     breaths: Breaths,
     quiet: Quiet,
@@ -42,10 +58,10 @@ pub(super) struct Channel {
 }
 
 impl Channel {
-    pub fn new(corner_hz: f64) -> Self {
+    pub fn new(kind: Kind) -> Self {
         Self {
-            corner_hz,
-            band: BandPass::new(corner_hz, corner_hz),
+            kind,
+            band: BandPass::new(kind.corner_hz, 0.0),
             breaths: Breaths::new(),
             quiet: Quiet::new(),
             peaks: Recent::new(KEPT_S),
@@ -62,7 +78,7 @@ impl Channel {
 
     /// Starts again after a gap.
     pub fn restart(&mut self) {
-        self.band = BandPass::new(self.corner_hz, self.corner_hz);
+        self.band = BandPass::new(self.kind.corner_hz, 0.0);
         self.breaths.restart();
         (self.calm_s, self.seconds) = (0, 0);
     }
@@ -110,7 +126,8 @@ impl Channel {
             rhythm = rhythm.max(self.breaths.rhythm(self.calm_s));
         }
         self.merit += 0.1 * (rhythm - self.merit);
-        self.levels.breathes = rhythm >= 1.0 || rhythm.min(self.merit) >= RAGGED_RHYTHM;
+        self.levels.breathes =
+            rhythm >= self.kind.plain_rhythm || rhythm.min(self.merit) >= RAGGED_RHYTHM;
         if self.levels.breathes {
             self.plain = Some((0, self.breaths.usual_depth(), self.levels.activity));
         }
@@ -131,7 +148,7 @@ impl Channel {
     }
 
     pub fn has_breathed(&self) -> bool {
-        self.plain.is_some_and(|(age_s, ..)| age_s < TRUST_S)
+        self.plain.is_some_and(|(age_s, ..)| age_s < self.kind.trust_s)
     }
 
     pub fn is_breathing_now(&self) -> bool {

@@ -143,6 +143,16 @@ fn a_pulse_without_breathing_is_presence() {
 }
 
 #[test]
+fn breaths_are_counted_between_apneas() {
+    let Some(rows) = table("labelled/slpdb/slp60.resp.csv.gz") else { return };
+    let found = analyse(Signal::Breathing, &column(&rows, 1), 2.0, 1, Method::Auto);
+    let epochs = epochs(&found.breaths(), rows.len() / 2);
+    let rated = epochs.iter().filter(|periods| periods.len() >= 2).count();
+    println!("apnea: {rated} of {} epochs", epochs.len());
+    assert!(2 * rated >= epochs.len());
+}
+
+#[test]
 fn a_belt_gives_neurokits_breathing_rate() {
     // The median over a night's epochs of 60 / median period, from NeuroKit2's `rsp_peaks`.
     for (night, neurokit) in [
