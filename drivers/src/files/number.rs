@@ -124,6 +124,13 @@ pub(super) fn bare(mut cell: &[u8]) -> &[u8] {
     cell
 }
 
+/// Whether a cell says that there is no value.
+pub(super) fn is_blank(cell: &[u8]) -> bool {
+    const BLANKS: [&str; 11] =
+        ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable"];
+    BLANKS.iter().any(|blank| bare(cell).eq_ignore_ascii_case(blank.as_bytes()))
+}
+
 /// The middle of `values`, or `None` if there are none.
 pub(super) fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.collect();

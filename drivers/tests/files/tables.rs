@@ -14,6 +14,11 @@ fn beat_times_become_intervals_at_the_beat_that_ends_them() {
 }
 
 #[test]
+fn a_paced_heart_is_as_even_as_a_clock() {
+    assert_eq!(read(table("t_s", 50, |n| format!("{n}.000"))).intervals().len(), 49);
+}
+
+#[test]
 fn times_that_no_heart_keeps_are_not_beats() {
     assert_refused(table("t_s", 50, |n| (n * 15).to_string()), "no column");
     assert_refused(table("t_s,value", 50, |n| format!("{},", n as f64 / 2.0)), "no column");

@@ -78,7 +78,7 @@ fn a_missing_sample_keeps_its_time_and_a_line_of_text_takes_none() {
 #[test]
 fn a_belt_may_give_its_start_and_rate_on_the_first_row_only() {
     let row = |n: usize| if n == 0 { "7,1700061224500,20".to_owned() } else { (n % 9).to_string() };
-    let read = read(table("Resp,Timestamp,fs", 40, row));
+    let read = read(table("Resp,Timestamp,fs\n-,ms,Hz", 40, row));
     assert_eq!(read.times(), [1_700_061_224.5, 1_700_061_225.5]);
     assert_eq!(
         (read.waves()[0].1.kind, read.placement),

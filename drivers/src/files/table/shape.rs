@@ -4,7 +4,7 @@ use csv::ByteRecord;
 
 use crate::files::date::Written;
 use crate::files::heading::{Heading, Role, is_unit};
-use crate::files::number::{Decimal, bare, median};
+use crate::files::number::{Decimal, bare, is_blank, median};
 use crate::files::{Fault, Input, decode_text};
 
 /// Stands for the separator of a table with one column.
@@ -40,7 +40,10 @@ impl Shape {
         let mut preamble: Vec<_> = records(head, separator).take(2 * SAMPLE_ROWS).collect();
         let start = data_start(&preamble).ok_or(Fault::NoRows)?;
         let header_at = header(&preamble[..start], used_width(&preamble[start]));
-        let mut sample = preamble.split_off(header_at.map_or(start, |at| at + 1));
+        // A broken row under the header is data all the same, and has to be reported.
+        let first =
+            header_at.and_then(|at| (at + 1..start).find(|&at| !gives_units(&preamble[at])));
+        let mut sample = preamble.split_off(first.unwrap_or(start));
         sample.retain(|row| row.iter().any(is_value));
         sample.truncate(SAMPLE_ROWS);
         let width = sample.iter().map(used_width).max().unwrap_or(0);
@@ -200,8 +203,9 @@ fn header(above: &[ByteRecord], width: usize) -> Option<usize> {
         let is_prose =
             used_width(row) == 1 && (is_comment || words > MOST_WORDS || first.contains(':'));
         let under_names = at > 0 && used_width(&above[at - 1]) >= used_width(row);
-        let is_units = under_names && row.iter().all(|cell| is_unit(&decode_text(cell)));
-        2 * used_width(row) >= width.max(1) && !is_prose && !is_units && !row.iter().any(is_value)
+        let is_units = under_names && gives_units(row);
+        let is_data = row.iter().any(is_value) || row.iter().all(is_blank);
+        2 * used_width(row) >= width.max(1) && !is_prose && !is_units && !is_data
     };
     let mut candidates = (0..above.len()).rev().filter(may_name).take(LOOKED_AT).peekable();
     let nearest = *candidates.peek()?;
@@ -209,6 +213,10 @@ fn header(above: &[ByteRecord], width: usize) -> Option<usize> {
         known_names(&above[at]) > 0 && used_width(&above[at]) >= used_width(&above[nearest])
     };
     candidates.find(is_known).or(Some(nearest))
+}
+
+fn gives_units(row: &ByteRecord) -> bool {
+    row.iter().all(|cell| is_unit(&decode_text(cell)))
 }
 
 fn known_names(row: &ByteRecord) -> usize {

@@ -6,7 +6,7 @@ use super::{HEALTH_AUTO_EXPORT, Table, waves};
 use crate::Placement;
 use crate::files::error::excerpt;
 use crate::files::heading::{Heading, Role};
-use crate::files::number::{bare, median};
+use crate::files::number::{bare, is_blank, median};
 use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
 use crate::files::{Contents, Fault, date, text};
 
@@ -157,15 +157,15 @@ fn steps(table: &Table) -> Result<Vec<f64>, Fault> {
     Ok(times.windows(2).map(|pair| (pair[1] - pair[0]).abs()).collect())
 }
 
-/// Whether a table of times alone keeps the pace of a heart, which is never quite even.
+/// Whether a table has times and nothing else, at the pace of a heart.
 pub(super) fn are_beats(table: &Table) -> Result<bool, Fault> {
     const EVEN_S: f64 = 1e-4;
     let steps = steps(table)?;
     let Some(usual_s) = median(steps.iter().copied()) else { return Ok(false) };
+    // Beside a column that is empty or of no use, an even pace is a recorder's and not a heart's.
     let even = steps.iter().filter(|step_s| (*step_s - usual_s).abs() < EVEN_S).count();
-    // Under the name of beats, an even pace is a pacemaker's.
-    let named = table.shape.names.len() == 1 && table.name.contains("beat");
-    Ok(USUAL_INTERVAL_S.contains(&usual_s) && (named || 10 * even < 9 * steps.len()))
+    let alone = table.shape.names.len() == 1;
+    Ok(USUAL_INTERVAL_S.contains(&usual_s) && (alone || 10 * even < 9 * steps.len()))
 }
 
 /// Whether the only unnamed column holds beat intervals and not samples.
@@ -207,11 +207,4 @@ fn is_present(cell: &[u8]) -> Option<bool> {
         b"false" | b"no" | b"n" | b"off" | b"out" | b"falsch" | b"faux" | b"nein" => Some(false),
         _ => None,
     }
-}
-
-/// Whether a cell says that there is no value.
-pub(super) fn is_blank(cell: &[u8]) -> bool {
-    const BLANKS: [&str; 11] =
-        ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable"];
-    BLANKS.iter().any(|blank| bare(cell).eq_ignore_ascii_case(blank.as_bytes()))
 }

@@ -2,11 +2,11 @@
 
 use super::clock::{Clock, Pace};
 use super::rows::Rows;
-use super::singles::is_blank;
+
 use super::{POLAR_SENSOR_LOGGER, Table};
 use crate::files::ecg::{self, Ecg};
 use crate::files::heading::Role;
-use crate::files::number::median;
+use crate::files::number::{is_blank, median};
 use crate::files::reorder::Reorder;
 use crate::files::series::WAVE_RATES_HZ;
 use crate::files::text::words;
