@@ -9,8 +9,10 @@ use crate::recordings::recording;
 use crate::resaved::{as_table, as_text, assert_all_agree};
 use crate::{instant, read_path, utc};
 
-/// Each sample with its format and number of readings, or the reason for refusing it.
-const SAMPLES: &[(&str, Result<(&str, usize), &str>)] = &[
+/// A format and a number of readings, or the reason for a refusal.
+type Outcome = Result<(&'static str, usize), &'static str>;
+
+const SAMPLES: &[(&str, Outcome)] = &[
     ("2019_en_US_hr.xml", Ok(("Apple Health", 1))),
     ("ios17_en_NL_hr_sleep.xml", Ok(("Apple Health", 2))),
     ("v3_2016_en_GB_dtd.xml", Err("no heart rate")),

@@ -53,8 +53,9 @@ pub(super) struct Signal {
 pub(in crate::files) fn is_edf(head: &[u8]) -> bool {
     let versioned = head.starts_with(EDF_VERSION) || head.starts_with(BDF_VERSION);
     // A table lined up with spaces can start the same way, but not with so long a line.
-    versioned && !head.iter().take(DATE.start).any(|byte| matches!(byte, b'\n' | b'\r'))
-        || versioned && head.get(HEADER_BYTES).and_then(count).is_some_and(|n| n % BLOCK_BYTES == 0)
+    let unbroken = !head.iter().take(DATE.start).any(|byte| matches!(byte, b'\n' | b'\r'));
+    let sized = head.get(HEADER_BYTES).and_then(count).is_some_and(|n| n % BLOCK_BYTES == 0);
+    versioned && (unbroken || sized)
 }
 
 impl Header {
