@@ -263,15 +263,10 @@ fn the_example_configuration_is_valid_with_every_line_switched_on() {
         .collect();
     let folder = TempDir::new().unwrap();
     for text in [example, &switched_on] {
-        // `nights` reads the configuration and reaches out to nothing.
-        let data_dir = folder.path().join("data");
-        std::fs::write(
-            folder.path().join("hypnod.toml"),
-            text.replace("/var/lib/hypnod", data_dir.to_str().unwrap()),
-        )
-        .unwrap();
-        stdout(
-            hypnod().arg("nights").current_dir(folder.path()).env("XDG_DATA_HOME", folder.path()),
-        );
+        std::fs::write(folder.path().join("hypnod.toml"), text.replace("/var/lib/hypnod", "data")).unwrap();
+        // `nights` reads the configuration first, and reaches out to nothing.
+        let mut command = hypnod();
+        command.arg("nights").current_dir(folder.path()).env("XDG_DATA_HOME", folder.path());
+        assert!(refusal(&mut command).contains("nothing is stored"));
     }
 }
