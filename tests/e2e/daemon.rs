@@ -168,23 +168,40 @@ fn with_no_runtime_the_night_is_recorded_and_the_model_is_taken_up_later() {
 }
 
 #[test]
-fn systemd_hears_of_readiness_and_the_watchdog_is_fed() {
-    let mut daemon = Daemon::configure(&Node::play(Vec::new(), 1.0).sleeper("left"));
+fn the_watchdog_is_fed_only_while_the_pipeline_advances() {
+    let sensor =
+        "[[sleeper]]\n[[sleeper.sensor]]\nkind = \"replay\"\nfiles = [\"pipe\"]\nrate_hz = 250\n";
+    let mut daemon = Daemon::configure(sensor);
     let socket = UnixDatagram::bind(daemon.path("notify")).unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
-    daemon.spawn(
-        daemon
-            .command("run")
-            .env("NOTIFY_SOCKET", daemon.path("notify"))
-            .env("WATCHDOG_USEC", "2000000"),
-    );
-    let wait_to_hear = |word: &str| {
+    // A recording that comes through a pipe, and stops coming, holds the pipeline up.
+    let pipe = daemon.path("pipe");
+    stdout(std::process::Command::new("mkfifo").arg(&pipe));
+    let writer = std::thread::spawn(move || {
+        let mut pipe = std::fs::File::create(pipe).unwrap();
+        let rows: String = (0..300_000).map(|at| format!("{}\n", 1000 + at * 7 % 500)).collect();
+        std::io::Write::write_all(&mut pipe, format!("bcg\n{rows}").as_bytes()).unwrap();
+        pipe
+    });
+    let systemd = [("NOTIFY_SOCKET", daemon.path("notify")), ("WATCHDOG_USEC", "1000000".into())];
+    daemon.spawn(daemon.command("run").args(["--speed", "500"]).envs(systemd));
+    let hear = |patience| {
+        socket.set_read_timeout(Some(patience)).unwrap();
         let mut message = [0; 64];
-        while !socket.recv(&mut message).is_ok_and(|_| message.starts_with(word.as_bytes())) {
-            assert!(daemon.log().contains("listening"));
-        }
+        socket
+            .recv(&mut message)
+            .ok()
+            .map(|length| String::from_utf8_lossy(&message[..length]).trim().to_owned())
     };
-    ["READY=1", "WATCHDOG=1", "WATCHDOG=1"].into_iter().for_each(wait_to_hear);
+    let mut first = [hear(PATIENCE).unwrap(), hear(PATIENCE).unwrap()];
+    first.sort();
+    assert_eq!(first, ["READY=1", "WATCHDOG=1"]);
+
+    let pipe = writer.join().unwrap();
+    wait_for("the watchdog to starve", || {
+        hear(std::time::Duration::from_secs(2)).is_none().then_some(())
+    });
+    drop(pipe);
+    assert_eq!(hear(PATIENCE).unwrap(), "WATCHDOG=1");
 }
 
 #[test]
@@ -263,7 +280,8 @@ fn the_example_configuration_is_valid_with_every_line_switched_on() {
         .collect();
     let folder = TempDir::new().unwrap();
     for text in [example, &switched_on] {
-        std::fs::write(folder.path().join("hypnod.toml"), text.replace("/var/lib/hypnod", "data")).unwrap();
+        std::fs::write(folder.path().join("hypnod.toml"), text.replace("/var/lib/hypnod", "data"))
+            .unwrap();
         // `nights` reads the configuration first, and reaches out to nothing.
         let mut command = hypnod();
         command.arg("nights").current_dir(folder.path()).env("XDG_DATA_HOME", folder.path());

@@ -14,6 +14,9 @@ const LOYALTY: f32 = 1.15;
 const FEW_BEATS: usize = 5;
 /// How fast a source's difference from the chosen one is learned, per epoch.
 const BIAS_LEARNING: f32 = 0.03;
+/// A bed's stillness counts as a sleeper's for this many epochs after a beat, a breath or a
+/// movement. A suitcase lies still too.
+const LIFE_LASTS: u32 = 10;
 
 pub(super) struct Fused {
     /// What the models see.
@@ -34,6 +37,10 @@ pub(super) struct Fusion {
     movement: Option<usize>,
     /// By how much each source's heart rate tends to exceed the chosen one's.
     bias_bpm: Vec<f32>,
+    /// The epochs for which the last sign of life still stands.
+    life_seen_for: u32,
+    /// Stillness means something only from a bed sensor that has shown that it can feel movement.
+    has_moved: bool,
 }
 
 /// The word on presence that counts, and whose it is: a sensor in the bed overrules one that
@@ -149,10 +156,10 @@ impl Fusion {
         let movement = candidates.best(movement_quality, self.movement, |_| true);
         (self.heart, self.breathing) = (heart.or(self.heart), breathing.or(self.breathing));
         self.movement = movement.or(self.movement);
-        let measured_in_bed =
-            [heart_quality, breathing_quality, movement_quality].into_iter().any(|quality| {
-                candidates.best(quality, None, |placement| placement != Placement::Worn).is_some()
-            });
+        let lives = |quality| candidates.best(quality, None, |at| at != Placement::Worn).is_some();
+        let measured_in_bed = lives(heart_quality)
+            || lives(breathing_quality)
+            || candidates.best(movement_quality, None, |at| at == Placement::WornInBed).is_some();
 
         let none = EpochSignals::default();
         let of = |index: Option<usize>| index.map_or(&none, |index| &slices[index].signals);
@@ -169,6 +176,15 @@ impl Fusion {
             bed_wave: None,
         };
         let measured = signals.view();
+        let is_alive = heart.or(breathing).is_some()
+            || signals.worn.movement.is_some()
+            || measured.movement.is_some_and(|level| level > 0.0);
+        self.life_seen_for =
+            if is_alive { LIFE_LASTS } else { self.life_seen_for.saturating_sub(1) };
+        self.has_moved |= measured.movement.is_some_and(|level| level > 0.0);
+        if self.life_seen_for == 0 || !self.has_moved && signals.worn.movement.is_none() {
+            signals.movement = [None; 2];
+        }
         if let Some(heart) = heart {
             self.level_heart_rate(heart, &slices, &mut signals);
         }

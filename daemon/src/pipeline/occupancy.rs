@@ -12,6 +12,7 @@ const SPELL: usize = 20;
 const HISTORY: usize = 2 * 24 * 120;
 /// With this many epochs of heart rate, the history holds a waking day to compare with.
 const A_DAY_WORN: usize = 12 * 120;
+const ROUND_THE_CLOCK: usize = 21 * 120;
 const USUAL_DAY: std::ops::Range<i8> = 8..21;
 /// The highest resting pulse at night, for a wearer whose days are not known.
 const RESTING_BPM: f32 = 85.0;
@@ -72,12 +73,18 @@ impl Rest {
         }
         let is_low = || {
             let history = || self.heart_rates.iter().flatten().copied();
+            // Only then is the lowest fifth a sleeping pulse, and not one at a desk.
+            let is_worn_asleep = || {
+                self.heart_rates.iter().rev().take(HISTORY / 2).flatten().count() >= ROUND_THE_CLOCK
+            };
             let below = |share| quantile(history(), share).unwrap_or_default();
             match (history().count() >= A_DAY_WORN, is_day) {
                 (false, false) => pulse < RESTING_BPM,
                 (false, true) => false,
                 (true, false) => pulse <= below(0.45),
-                (true, true) => pulse <= below(0.2) && pulse + 10.0 <= below(0.75),
+                (true, true) => {
+                    is_worn_asleep() && pulse <= below(0.2) && pulse + 10.0 <= below(0.75)
+                }
             }
         };
         Some(moving <= SPELL / 5 && above_rest < 6.0 && is_low())

@@ -1,7 +1,7 @@
 //! One sleeper's pipeline, from their sources to their nights.
 
 use hypnod_drivers::{Placement, Reading, Value};
-use hypnod_dsp::{EpochSignals, View};
+use hypnod_dsp::EpochSignals;
 
 use super::fusion::{Fusion, believed};
 use super::nights::Nights;
@@ -126,7 +126,9 @@ impl Sleeper {
             self.fill_until(observed.start_s, out);
             let epoch = &mut observed.epoch;
             let known = epoch.in_bed.filter(|in_bed| *in_bed || epoch.sources.presence.is_some());
-            let has_data = observed.signals.view() != View::default();
+            let seen = observed.signals.view();
+            let has_data =
+                seen.hr_bpm.or(seen.breaths_per_min).or(observed.signals.worn.movement).is_some();
             let known = known.or((has_data && !self.wears_watch_all_day()).then_some(true));
             epoch.in_bed = self.infer(observed.start_s, &observed.signals, known);
             if observed.start_s >= from_s {
@@ -147,9 +149,14 @@ impl Sleeper {
         out: &mut Vec<Output>,
     ) {
         let mut history = self.nights.open_epochs();
-        for observed in history.iter_mut().filter(|observed| observed.start_s >= since_s) {
-            observed.move_by(by_s);
+        let mut moved = history.split_off(history.partition_point(|epoch| epoch.start_s < since_s));
+        while history.pop_if(|last| last.epoch.in_bed.is_none()).is_some() {}
+        // What would now lie in the future was timed by the wrong clock as well.
+        if history.last().is_some_and(|last| last.start_s >= since_s.saturating_add(by_s)) {
+            moved.splice(..0, history.drain(..));
         }
+        moved.iter_mut().for_each(|observed| observed.move_by(by_s));
+        history.append(&mut moved);
         let setups = self.sources.iter().map(|source| source.setup.clone());
         self.sources = open_sources(&self.setup, setups, now_s);
         self.last_edge.iter_mut().for_each(|edge| edge.at_s += by_s as f64);
@@ -234,7 +241,7 @@ impl Sleeper {
         }
     }
 
-    fn wears_watch_all_day(&self) -> bool {
+    pub(crate) fn wears_watch_all_day(&self) -> bool {
         self.sources.iter().any(|source| source.setup.placement == Placement::Worn)
     }
 

@@ -1,6 +1,8 @@
 //! The pipeline as a whole, with a model that calls a slow heart asleep.
 
-use hypnod_drivers::{Reading, Stamp, Value};
+use hypnod_drivers::sim::SimulatedNight;
+use hypnod_drivers::sim::bed_wave::{BedWave, Body};
+use hypnod_drivers::{Reading, Stamp, Value, Wave, WaveKind};
 use hypnod_models::Class;
 
 use super::*;
@@ -311,4 +313,91 @@ fn a_live_source_that_lags_is_brought_in_line() {
     room.pass(HOUR, &[&turning(0), &turning(40)]);
     let lag_s = room.pipeline.status(room.now_s).sensors[1].clock.lag_s.unwrap();
     assert!((lag_s - 40.0).abs() < 1.0, "{lag_s}");
+}
+
+#[test]
+fn a_clock_that_was_ahead_only_since_a_restart_loses_nothing() {
+    let mut before = Room::bed();
+    before.pass(3 * HOUR, &[&asleep]);
+    let mut room = Room::with(&[Placement::Bed], before.now_s + 3600.0);
+    let since_s = room.now_s as i64;
+    room.pipeline.restore(before.observed(), i64::MIN, None, &mut room.out);
+    room.pass(HOUR, &[&asleep]).now_s -= 3600.0;
+    room.pipeline.step_clock(since_s, -3600, room.now_s, &mut room.out);
+    room.pass(HOUR, &[&asleep]).pass(3 * HOUR, &[&empty]);
+    let summary = &room.nights()[0].summary;
+    assert_eq!((summary.total_sleep_min, summary.unknown_min), (300.0, 0.0));
+}
+
+#[test]
+fn a_still_weight_with_no_sign_of_life_gives_the_model_nothing() {
+    let mut room = Room::bed();
+    room.pass(10 * MINUTE, &[&|_| vec![Value::Presence(true), Value::Movement(0.0)]]);
+    assert!(room.observed().iter().all(|seen| seen.signals.movement == [None; 2]));
+}
+
+fn bed_wave(second: u32, samples: Vec<f32>) -> Vec<Reading> {
+    let wave = Wave { kind: WaveKind::Bed, rate_hz: 100.0, channels: 1, samples };
+    vec![Reading { stamp: Stamp::Counter(second.into()), value: Value::Wave(wave) }]
+}
+
+#[test]
+fn a_dead_bed_sensor_is_unknown_and_named() {
+    let mut room = Room::bed();
+    for second in 0..10 * MINUTE {
+        room.now_s += 1.0;
+        room.pipeline.take(0, room.now_s, bed_wave(second, vec![512.0; 100]));
+        room.pipeline.advance(room.now_s, &mut room.out);
+    }
+    assert_eq!((room.last_epoch().stage, room.events()), (Stage::Unknown, vec![]));
+    assert!(room.pipeline.fault(0).unwrap().contains("flat"));
+}
+
+/// A sleeper's side and the other side of the bed, on which `crossing` of them is felt.
+fn lone_sleeper(crossing: f32, real_speed: f64) -> [Room; 2] {
+    let mut rooms = [Room::bed(), Room::bed()];
+    let (mut near, mut far, mut bed) =
+        (BedWave::new(100.0, 1), BedWave::new(100.0, 2), SharedBed::default());
+    for (second, now) in (0..15 * MINUTE).zip(SimulatedNight::new(1, 8.0)) {
+        let beats: Vec<_> = now.beats.iter().map(|beat| beat.at).collect();
+        let body = Body {
+            present: now.present,
+            beats: &beats,
+            breaths_per_min: 14.0,
+            movement: now.movement,
+        };
+        let (mut left, mut right) = (Vec::new(), Vec::new());
+        near.second(&body, &mut left);
+        far.second(&Body { present: false, beats: &[], movement: 0.0, ..body }, &mut right);
+        right.iter_mut().zip(&left).for_each(|(own, crossed)| *own += crossing * crossed);
+        for (room, samples) in rooms.iter_mut().zip([left, right]) {
+            room.now_s += 1.0 / real_speed;
+            room.pipeline.take(0, room.now_s, bed_wave(second, samples));
+        }
+        let now_s = rooms[0].now_s;
+        bed.compare(rooms.each_mut().map(|room| &mut room.pipeline), now_s);
+        rooms.iter_mut().for_each(|room| room.pipeline.advance(now_s, &mut room.out));
+    }
+    rooms
+}
+
+#[test]
+fn a_pulse_that_crosses_the_mattress_leaves_the_other_side_empty() {
+    for crossing in [0.3, 1.0] {
+        let mut rooms = lone_sleeper(crossing, 1.0);
+        let in_bed = rooms.each_ref().map(|room| room.last_epoch().in_bed.unwrap());
+        assert!(in_bed[0] != in_bed[1] && (in_bed[0] || crossing == 1.0), "{crossing}: {in_bed:?}");
+        assert!(rooms[usize::from(in_bed[0])].pipeline.night_so_far().is_none());
+    }
+}
+
+#[test]
+fn a_board_slower_than_configured_is_named_and_its_heart_rate_corrected() {
+    let ([true_rate, _], [slow, _]) = (lone_sleeper(0.0, 1.0), lone_sleeper(0.0, 0.8));
+    assert!(slow.pipeline.fault(0).unwrap().contains("real rate is 80 Hz"));
+    let pulse = |room: &Room| {
+        hypnod_dsp::stats::median(room.observed().iter().filter_map(|seen| seen.epoch.hr_bpm))
+            .unwrap()
+    };
+    assert!((pulse(&slow) / pulse(&true_rate) - 0.8).abs() < 0.03);
 }

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use hypnod_drivers::Reading;
 use hypnod_drivers::live::Link;
-use sd_notify::NotifyState;
 
 use super::seat::Seat;
 use super::sensors::Socket;
+use super::systemd::Watchdog;
 use super::wall_clock::WallClock;
 use crate::clock::timestamp;
 use crate::hub::{Hub, Request};
@@ -42,6 +42,8 @@ pub(super) struct Engine {
     ticked_s: f64,
     chores_s: f64,
     rounds_at: Option<Instant>,
+    /// Fed only from this thread, so that a pipeline which hangs gets restarted.
+    watchdog: Watchdog,
 }
 
 impl Engine {
@@ -75,6 +77,7 @@ impl Engine {
             ticked_s: never,
             chores_s: never,
             rounds_at: None,
+            watchdog: Watchdog::new(),
         };
         engine.load_models();
         engine.hub.report("store", engine.hub.store.fault().map_or(Ok(()), Err));
@@ -137,8 +140,7 @@ impl Engine {
             let now_s = self.now_s();
             self.seats.iter_mut().for_each(|seat| seat.show_status(now_s));
             self.hub.report("store", self.hub.store.fault().map_or(Ok(()), Err));
-            // Only from here, so that a pipeline which hangs gets restarted.
-            super::notify(NotifyState::Watchdog);
+            self.watchdog.feed();
         }
     }
 

@@ -1,10 +1,10 @@
 //! The running daemon: the one place where sensors, pipeline, store and outputs are wired.
 
 mod engine;
-mod history;
-mod replay;
+
 mod seat;
 mod sensors;
+mod systemd;
 mod wall_clock;
 
 use std::net::TcpListener;
@@ -94,8 +94,8 @@ impl Daemon {
                 let _ = tokio::task::block_in_place(|| forwarded.send(Input::Request(request)));
             }
         });
+        systemd::notify(NotifyState::Ready);
         let mut pipeline = tokio::task::spawn_blocking(move || engine.run(&inbox));
-        notify(NotifyState::Ready);
 
         // A part that dies takes the process with it, so that systemd starts a whole one.
         let failed = tokio::select! {
@@ -104,7 +104,7 @@ impl Daemon {
             () = crash_in(&mut outputs) => Some("an output"),
             () = crash_in(&mut sensors) => Some("a sensor's driver"),
         };
-        notify(NotifyState::Stopping);
+        systemd::notify(NotifyState::Stopping);
         sensors.shutdown().await;
         if inputs.send(Input::Stop).is_ok() && !pipeline.is_finished() {
             let _ = pipeline.await;
@@ -144,11 +144,4 @@ pub(crate) fn stop_signal() -> Result<impl Future<Output = ()>> {
             _ = interrupt.recv() => {}
         }
     })
-}
-
-/// Tells systemd, where it listens.
-fn notify(state: NotifyState) {
-    if let Err(error) = sd_notify::notify(&[state]) {
-        log::debug!("cannot notify systemd: {error}");
-    }
 }

@@ -19,6 +19,7 @@ use stamps::Stamps;
 const COUNT_MIDDLE_S: f64 = 7.5;
 
 /// What one source measured in one epoch.
+#[derive(Default)]
 pub(super) struct Slice {
     pub signals: EpochSignals,
     pub present: Option<bool>,
@@ -146,12 +147,16 @@ impl Source {
                 WaveKind::Acceleration => {}
             }
         }
+        let present = self.presence.close(start, end);
+        if !self.is_believed() {
+            return Slice::default();
+        }
         let lag_s = self.lag_s();
         if let Some(evidence) = &mut self.evidence {
             evidence.add(start_s, lag_s, &signals, &movement);
         }
         let was_heard = self.newest_s + self.setup.silence_s > end;
-        let present = self.presence.close(start, end).filter(|_| was_heard && self.is_believed());
+        let present = present.filter(|_| was_heard);
         Slice { signals, present: present.map(|present| present && !self.is_echo) }
     }
 

@@ -11,8 +11,12 @@ use crate::pipeline::{Observed, Stay, late};
 use crate::record::{Kind, Night, Sources};
 use crate::store::{Store, StoreError};
 
-/// How far back stored measurements are read. The store keeps them a day longer.
-pub(super) const REACH_S: i64 = 2 * 24 * 3600;
+/// How far back stored measurements are read. The store keeps them for three days.
+pub(super) const REACH_S: i64 = 70 * 3600;
+/// How old late data may be and still rescore its night, all of which has to be within reach.
+pub(super) const LATE_REACH_S: i64 = 42 * 3600;
+/// A rescored night may have this much less in it than the one that it replaces.
+const MAY_SHRINK_MIN: f32 = 30.0;
 const STEP_NOTE: &str = "clock-step";
 
 /// Epochs that were stored before the clock was set forward, and belong `by_s` later.
@@ -41,16 +45,17 @@ impl History<'_> {
         self.store.set_note(self.sleeper, STEP_NOTE, &step);
     }
 
-    /// The epochs of the days before `until_s`, each with its measurements. A quantity that only
+    /// The epochs of a span, each with its measurements. A quantity that only
     /// the measurements have came late, from `late_source`.
     pub(super) fn epochs(
         &self,
+        from_s: i64,
         until_s: i64,
         late_source: Option<&str>,
     ) -> Result<Vec<Observed>, StoreError> {
         let step: Option<ClockStep> = self.store.note(self.sleeper, STEP_NOTE);
-        let mut by_start = self.between(until_s - REACH_S, until_s, late_source)?;
-        if let Some(step) = step.filter(|step| step.to_s + step.by_s > until_s - REACH_S) {
+        let mut by_start = self.between(from_s, until_s, late_source)?;
+        if let Some(step) = step.filter(|step| step.to_s + step.by_s > from_s) {
             by_start.retain(|start_s, _| !(step.from_s..step.to_s).contains(start_s));
             for mut observed in self.between(step.from_s, step.to_s, late_source)?.into_values() {
                 observed.move_by(step.by_s);
@@ -94,11 +99,21 @@ impl History<'_> {
         Ok(changed.first().map(|(time, _)| time.as_second()))
     }
 
-    /// Whether a stored night shares any time with this one.
-    pub(super) fn has_night_during(&self, night: &Night) -> Result<bool, StoreError> {
-        let Some(new) = stay(night) else { return Ok(false) };
-        let near = self.store.nights(self.sleeper, at(new.start_s - REACH_S), at(new.end_s))?;
-        Ok(near.iter().filter_map(stay).any(|old| old.end_s > new.start_s))
+    /// The stored nights that share any time with this one.
+    pub(super) fn nights_during(&self, night: &Night) -> Result<Vec<Night>, StoreError> {
+        let Some(new) = stay(night) else { return Ok(Vec::new()) };
+        let mut near = self.store.nights(self.sleeper, at(new.start_s - REACH_S), at(new.end_s))?;
+        near.retain(|old| stay(old).is_some_and(|old| old.end_s > new.start_s));
+        Ok(near)
+    }
+
+    /// Whether a rescored night should take the place of the stored ones: it says something
+    /// new, and is not a poorer copy of an imported night, whose measurements were never kept.
+    pub(super) fn is_improved_by(&self, night: &Night) -> Result<bool, StoreError> {
+        let stored = self.nights_during(night)?;
+        let staged_min = |night: &Night| night.summary.total_sleep_min + night.summary.wake_min;
+        let before_min: f32 = stored.iter().map(staged_min).sum();
+        Ok(stored != [night.without_epochs()] && staged_min(night) >= before_min - MAY_SHRINK_MIN)
     }
 
     fn between(

@@ -1,6 +1,9 @@
 //! One sleeper in the running daemon: their pipeline, joined to the store and the outputs.
 
-use std::collections::BTreeMap;
+mod history;
+mod recovery;
+mod replay;
+
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -9,22 +12,18 @@ use hypnod_drivers::files::Options;
 use hypnod_drivers::live::{Feed, Link, Messages};
 use hypnod_dsp::EpochSignals;
 
-use super::history::{ClockStep, History, REACH_S};
-use super::replay::Replay;
+use self::replay::Replay;
 use crate::config;
 use crate::hub::{Hub, News, Posted};
-use crate::pipeline::{Observed, Output, Setup, Sleeper, SourceSetup, Timing, epoch_start, late};
+use crate::pipeline::{Output, Setup, Sleeper, SourceSetup, Timing, epoch_start};
 use crate::playlist::Playlist;
-use crate::record::{EPOCH_S, SleeperStatus, Sources};
+use crate::record::SleeperStatus;
 use crate::staging::{Shelf, Staging};
 use crate::store::StoreError;
 
 /// How late readings may be in real time with nothing wrong: on the clock, more at speed.
 const REAL_SLACK_S: f64 = 0.5;
 const LEAST_SLACK_S: f64 = 2.0;
-/// Late data rescores at most this often, since stragglers come in many small posts.
-const RESCORES_EVERY_S: f64 = 60.0;
-const REPLAY_NOTE: &str = "replay";
 
 /// How the daemon itself feeds a sensor.
 enum Intake {
@@ -43,7 +42,7 @@ pub(super) struct Seat {
     intakes: Vec<Intake>,
     pub pipeline: Sleeper,
     outputs: Vec<Output>,
-    /// The first epoch whose time came from the clock as it is now.
+    /// The first epoch of this run; those before it were timed by another.
     timed_from_s: i64,
     /// The first epoch that late data changed since the last rescoring, and the data's sensor.
     stale: Option<(i64, usize)>,
@@ -116,7 +115,8 @@ impl Seat {
             stale: None,
             rescored_s: f64::NEG_INFINITY,
         };
-        seat.restore(epoch_start(now_s), None);
+        let restored = seat.restore(epoch_start(now_s), None);
+        seat.report(restored);
         seat.resume_replays();
         seat.show_status(now_s);
         Ok((seat, links))
@@ -152,36 +152,8 @@ impl Seat {
         self.play_replays(now_s);
         self.pipeline.advance(now_s, &mut self.outputs);
         self.publish(now_s);
-        if let Some((changed_s, sensor)) =
-            self.stale.take_if(|_| (now_s - self.rescored_s).abs() >= RESCORES_EVERY_S)
-        {
-            self.rescored_s = now_s;
-            self.restore(changed_s - self.setup.rules.longest_break_s(), Some(sensor));
-            self.publish(now_s);
-        }
-    }
-
-    pub(super) fn step_clock(&mut self, by_s: i64, now_s: f64) {
-        let by_s = (by_s as f64 / EPOCH_S as f64).round() as i64 * EPOCH_S;
-        let step =
-            ClockStep { from_s: self.timed_from_s, to_s: self.pipeline.next_epoch_s(), by_s };
-        if by_s > 0 && self.pipeline.has_open_night() {
-            self.history().note_step(step);
-        }
-        self.pipeline.step_clock(step.from_s, by_s, now_s, &mut self.outputs);
-        self.timed_from_s = self.pipeline.next_epoch_s();
-        for intake in &mut self.intakes {
-            if let Intake::Replay(replay) = intake {
-                replay.later_s += by_s;
-            }
-        }
-        self.publish(now_s);
-    }
-
-    pub(super) fn forget(&mut self, from_s: i64, to_s: i64, now_s: f64) {
-        self.pipeline.forget(from_s, to_s, &mut self.outputs);
-        self.publish(now_s);
-        self.show_status(now_s);
+        let rescored = self.rescore_if_due(now_s);
+        self.report(rescored);
     }
 
     pub(super) fn show_status(&mut self, now_s: f64) {
@@ -206,10 +178,7 @@ impl Seat {
         self.hub.set_sleeper_status(self.index, status);
     }
 
-    fn history(&self) -> History<'_> {
-        History { store: &self.hub.store, sleeper: &self.id }
-    }
-
+    /// The night goes on whether or not the store can be read.
     fn report(&self, read: Result<(), StoreError>) {
         if let Err(error) = read {
             log::warn!("{}: {error}", self.id);
@@ -249,104 +218,6 @@ impl Seat {
         let news: Vec<_> = news.collect();
         self.show_status(now_s);
         news.into_iter().for_each(|news| self.hub.tell(&id, news));
-    }
-
-    /// Plays the stored epochs through the pipeline again, from the last night that ended by
-    /// `settled_s`. Nights that end on the way take the place of the stored ones.
-    fn restore(&mut self, settled_s: i64, late_sensor: Option<usize>) {
-        let restored = (|| {
-            let late_source = late_sensor.map(|sensor| self.sources[sensor].name.as_str());
-            let epochs = self.history().epochs(self.pipeline.next_epoch_s(), late_source)?;
-            let (from_s, last_main) = self.history().settled_by(settled_s)?;
-            let mut ended = Vec::new();
-            self.pipeline.restore(epochs, from_s, last_main, &mut ended);
-            for output in ended {
-                let Output::Night(night, _) = output else { continue };
-                // What is left of a stay before a stored night was dropped or forgotten with reason.
-                if late_sensor.is_some() || !self.history().has_night_during(&night)? {
-                    self.hub.store.replace_nights(&self.id, &night);
-                    self.hub.tell(&self.id, News::Night(night.into()));
-                }
-            }
-            Ok(())
-        })();
-        self.report(restored);
-    }
-
-    fn take_late(&mut self, sensor: usize, readings: Vec<Reading>) -> Result<(), StoreError> {
-        let mut old = late::epochs(&self.setup, &self.sources[sensor], readings);
-        let open_s = self.pipeline.next_epoch_s();
-        old.split_off(&open_s);
-        // The last day of the reach is all of any night that is rescored.
-        let recent = old.split_off(&(open_s - REACH_S));
-        let changed_s = self.history().merge(recent)?;
-        let earliest_s =
-            changed_s.into_iter().chain(self.stale.map(|(earlier_s, _)| earlier_s)).min();
-        self.stale = earliest_s.map(|earliest_s| (earliest_s, sensor));
-        self.add_old_nights(sensor, old)
-    }
-
-    /// Data from before the stored measurements cannot rescore a night, but can be one.
-    fn add_old_nights(
-        &self,
-        sensor: usize,
-        epochs: BTreeMap<i64, EpochSignals>,
-    ) -> Result<(), StoreError> {
-        let Some(&last_s) = epochs.keys().next_back() else { return Ok(()) };
-        let source = &self.sources[sensor..=sensor];
-        let observed = epochs.into_iter().map(|(start_s, late)| {
-            let mut observed = Observed::blank(start_s, true);
-            observed.show(late.view(), Sources::of(late.view(), &source[0].name));
-            late::merge(&mut observed.signals, late);
-            observed
-        });
-        let stager = Staging::new(&self.shelf, &self.hub.config.sleepers[self.index].model, None);
-        let mut pipeline = Sleeper::new(self.setup.clone(), source, stager, last_s as f64);
-        let mut ended = Vec::new();
-        pipeline.restore(observed.collect(), i64::MIN, None, &mut ended);
-        pipeline.end_night(&mut ended);
-        for output in ended {
-            let Output::Night(night, _) = output else { continue };
-            if !self.history().has_night_during(&night)? {
-                self.hub.store.put_night(&self.id, &night);
-                self.hub.tell(&self.id, News::Rewritten);
-            }
-        }
-        Ok(())
-    }
-
-    /// After a restart in the night, a recording goes on from where it was.
-    fn resume_replays(&mut self) {
-        for (intake, source) in self.intakes.iter_mut().zip(&self.sources) {
-            let Intake::Replay(replay) = intake else { continue };
-            let key = format!("{REPLAY_NOTE}-{}", source.name);
-            match self.hub.store.note(&self.id, &key).filter(|_| self.pipeline.has_open_night()) {
-                Some(later_s) => replay.later_s = later_s,
-                None => self.hub.store.set_note(&self.id, &key, &replay.later_s),
-            }
-        }
-    }
-
-    /// Plays an epoch at a time, so that at any speed several recordings keep in step.
-    fn play_replays(&mut self, now_s: f64) {
-        if !self.intakes.iter().any(|intake| matches!(intake, Intake::Replay(_))) {
-            return;
-        }
-        let mut until_s = self.pipeline.next_epoch_s() as f64;
-        while until_s < now_s {
-            until_s = (until_s + EPOCH_S as f64).min(now_s);
-            for (sensor, intake) in self.intakes.iter_mut().enumerate() {
-                let Intake::Replay(replay) = intake else { continue };
-                while let Some(due) = replay.due(until_s).transpose() {
-                    match due {
-                        Ok(played) if played.t < self.timed_from_s as f64 => {}
-                        Ok(played) => self.pipeline.take_at(sensor, played.t, played.value),
-                        Err(error) => self.pipeline.set_link(sensor, Err(error.to_string())),
-                    }
-                }
-            }
-            self.pipeline.advance(until_s, &mut self.outputs);
-        }
     }
 }
 
