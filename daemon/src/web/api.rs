@@ -14,15 +14,12 @@ use futures_util::{Stream, StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
+use super::lookup::{self, DAY};
 use super::viewer::{Viewer, Visit};
 use super::{App, Refusal, push};
-use crate::record::{Epoch, Night, Status};
-use crate::store::{Store, StoreError};
+use crate::record::{Night, Status};
 
 const DEFAULT_NIGHTS: usize = 31;
-const DAY: SignedDuration = SignedDuration::from_hours(24);
-/// The start of 2200. With 1970, it bounds the search for epochs.
-const FAR_FUTURE: Timestamp = Timestamp::constant(7_258_118_400, 0);
 
 pub(super) fn routes() -> Router<Arc<App>> {
     Router::new()
@@ -60,15 +57,15 @@ async fn nights(
         None if from.is_some() => usize::MAX,
         None => DEFAULT_NIGHTS,
     };
-    let (from, to) = (from.unwrap_or(Timestamp::MIN), to.unwrap_or(Timestamp::MAX));
-    let mut nights = app.read(&sleeper.id, move |store, id| store.nights(id, from, to)).await?;
-    nights.drain(..nights.len().saturating_sub(limit));
+    let span = from.unwrap_or(Timestamp::MIN)..to.unwrap_or(Timestamp::MAX);
+    let nights =
+        app.read(&sleeper.id, move |store, id| lookup::last_nights(store, id, span, limit)).await?;
     if query.epochs == Some(false) {
         return Ok(list("nights", stream::iter([Ok(nights)])));
     }
     let whole = move |night: Night| {
         let (app, id) = (Arc::clone(&app), sleeper.id.clone());
-        let start = night.start.map_or(Timestamp::MIN, |start| start.at);
+        let start = lookup::start_of(&night);
         async move { app.read(&id, move |store, id| store.night(id, start)).await.map(Vec::from_iter) }
     };
     Ok(list("nights", stream::iter(nights).then(whole)))
@@ -88,32 +85,13 @@ async fn epochs(
 ) -> Result<Response, Refusal> {
     let Query(query) = query?;
     let (from, to) = span(query.from, query.to)?;
-    let bounded = |time: Timestamp| time.clamp(Timestamp::UNIX_EPOCH, FAR_FUTURE);
-    let to = bounded(to.unwrap_or_else(|| app.hub.clock.now()));
-    let from = bounded(from.unwrap_or(to - DAY));
+    let to = to.unwrap_or_else(|| app.hub.clock.now());
+    let from = from.unwrap_or(to.checked_sub(DAY).unwrap_or(Timestamp::MIN));
     let days = stream::try_unfold(from, move |from| {
         let (app, id) = (Arc::clone(&app), sleeper.id.clone());
-        async move { app.read(&id, move |store, id| next_day(store, id, from, to)).await }
+        async move { app.read(&id, move |store, id| lookup::first_day(store, id, from..to)).await }
     });
     Ok(list("epochs", days))
-}
-
-/// The epochs of the first day from `from` that has any, and where that day ends.
-fn next_day(
-    store: &Store,
-    sleeper: &str,
-    mut from: Timestamp,
-    to: Timestamp,
-) -> Result<Option<(Vec<Epoch>, Timestamp)>, StoreError> {
-    while from < to {
-        let end = to.min(from + DAY);
-        let epochs = store.epochs(sleeper, from, end)?;
-        if !epochs.is_empty() {
-            return Ok(Some((epochs, end)));
-        }
-        from = end;
-    }
-    Ok(None)
 }
 
 /// `{"key": [...]}`, written a batch at a time so that years of epochs need no more memory than

@@ -10,6 +10,7 @@ mod fingerprint;
 mod guard;
 mod habits;
 mod logins;
+mod lookup;
 mod night_view;
 mod pages;
 mod push;

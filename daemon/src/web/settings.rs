@@ -107,3 +107,25 @@ fn address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::
         D::Error::custom(format!("{text:?} is no address and port; write it as \"127.0.0.1:8484\""))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(table: &str) -> Result<(), String> {
+        toml::from_str::<Settings>(table).map_err(|error| error.to_string())?.validate(&[])
+    }
+
+    #[test]
+    fn only_loopback_is_listened_on_without_a_password() {
+        assert_eq!(Settings::default().listen.to_string(), "127.0.0.1:8484");
+        for address in ["127.0.0.1:1", "localhost:1", "[::1]:1"] {
+            assert_eq!(verdict(&format!("listen = '{address}'")), Ok(()));
+        }
+        for address in ["0.0.0.0:1", "[::]:1", "192.0.2.1:1"] {
+            let listen = format!("listen = '{address}'\n");
+            assert!(verdict(&listen).unwrap_err().starts_with("`listen`"));
+            assert_eq!(verdict(&(listen + "[[login]]\nname = 'a'\npassword_hash = 'h'")), Ok(()));
+        }
+    }
+}

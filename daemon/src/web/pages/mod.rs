@@ -121,6 +121,7 @@ impl Frame {
             address: tab.address(&other.id),
             is_current: Some(other.id.as_str()) == own_id,
         });
+        let mut shown = status.sleepers.iter().filter(|it| own_id.is_none_or(|id| id == it.id));
         let has_choice = sleeper.is_some() && status.sleepers.len() > 1;
         Self {
             title: match sleeper {
@@ -128,7 +129,7 @@ impl Frame {
                 None => tab.label().into(),
             },
             simulated: status.simulated,
-            experimental: false,
+            experimental: shown.any(|sleeper| sleeper.experimental),
             tabs: tabs.into(),
             sleepers: if has_choice { choices.collect() } else { Vec::new() },
             login_name: viewer.login_name().map(str::to_owned),

@@ -10,7 +10,9 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Frame, Page, Tab, show};
-use crate::record::{Kind, Night};
+use crate::record::Night;
+use crate::store::{Store, StoreError};
+use crate::web::lookup::{last_nights, night_after, start_of};
 use crate::web::night_view::NightView;
 use crate::web::viewer::Visit;
 use crate::web::{App, Refusal};
@@ -46,54 +48,67 @@ pub(super) async fn page(
 ) -> Page {
     let Query(Choice { start }) = choice?;
     let id = sleeper.id.as_str();
-    let all = app.read(id, |store, id| store.nights(id, Timestamp::MIN, Timestamp::MAX)).await?;
-    let wants_ongoing = start.as_ref().map_or(all.is_empty(), |start| start == GOING_ON);
-    let ongoing = if wants_ongoing { app.hub.night_so_far(id).await } else { None };
-    let is_ongoing = ongoing.is_some();
-
-    let index = match start.as_deref() {
-        _ if is_ongoing => all.len(),
-        Some(GOING_ON) => all.len().saturating_sub(1),
-        Some(start) => find(&all, start)?,
-        // A nap never replaces last night.
-        None => {
-            let main = all.iter().rposition(|night| night.kind == Kind::Main);
-            main.unwrap_or(all.len().saturating_sub(1))
-        }
+    let stored = match start.as_deref() {
+        Some(GOING_ON) => None,
+        Some(start) => Some(stored_at(&app, id, start).await?),
+        None => app.read(id, last_stored).await?,
     };
-    let night = match all.get(index).map(start_of) {
-        Some(start) => app.read(id, move |store, id| store.night(id, start)).await?,
-        None => ongoing,
-    };
-
     let mut frame = Frame::new(&app, &viewer, Tab::Night, Some(&sleeper));
-    frame.experimental = night.as_ref().map_or(frame.experimental, |night| night.experimental);
-    frame.refresh_s = wants_ongoing.then_some(REFRESH_S);
-    let zone = app.hub.zone();
-    let view = night.map(|night| NightView::new(&night, zone).with_readout(&night, zone));
-    let link = |index: usize| all.get(index).map(|night| address(id, night));
+    frame.refresh_s = stored.is_none().then_some(REFRESH_S);
+    let (night, is_ongoing) = match stored {
+        Some(night) => (Some(night), false),
+        None => match app.hub.night_so_far(id).await {
+            Some(night) => (Some(night), true),
+            None => (app.read(id, last_stored).await?, false),
+        },
+    };
+    let Some(night) = night else {
+        return show(&NightPage {
+            frame,
+            name: sleeper.name,
+            view: None,
+            earlier: None,
+            later: None,
+        });
+    };
+    frame.experimental = night.experimental;
+
+    let start = start_of(&night);
+    let earlier = app.read(id, move |store, id| last_nights(store, id, Timestamp::MIN..start, 1));
+    let later = app.read(id, move |store, id| night_after(store, id, start));
     let has_begun = app.hub.sleeper_status(id).is_some_and(|status| status.night_start.is_some());
-    let to_ongoing = format!("{}?start={GOING_ON}", Tab::Night.address(id));
+    let ongoing =
+        (has_begun && !is_ongoing).then(|| format!("{}?start={GOING_ON}", Tab::Night.address(id)));
+    let view = NightView::new(&night, app.hub.zone()).with_readout(&night, app.hub.zone());
     show(&NightPage {
         frame,
-        view: if is_ongoing { view.map(NightView::unfinished) } else { view },
-        earlier: index.checked_sub(1).and_then(link),
-        later: link(index + 1).or((has_begun && !is_ongoing).then_some(to_ongoing)),
+        view: Some(if is_ongoing { view.unfinished() } else { view }),
+        earlier: earlier.await?.first().map(|night| address(id, night)),
+        later: later.await?.map(|night| address(id, &night)).or(ongoing),
         name: sleeper.name,
     })
 }
 
-fn start_of(night: &Night) -> Timestamp {
-    night.start.map_or(Timestamp::MIN, |start| start.at)
+/// A nap never replaces last night.
+fn last_stored(store: &Store, sleeper: &str) -> Result<Option<Night>, StoreError> {
+    let last = match store.last_main_night(sleeper)? {
+        Some(night) => Some(night),
+        None => store.last_night(sleeper)?,
+    };
+    last.map_or(Ok(None), |night| store.night(sleeper, start_of(&night)))
 }
 
-/// A link still leads to its night after late data has moved the start earlier.
-fn find(nights: &[Night], start: &str) -> Result<usize, Refusal> {
-    let time = start.parse().ok().and_then(|second| Timestamp::from_second(second).ok());
-    let holds_it = |night: &Night| {
-        time.zip(night.end).is_some_and(|(time, end)| (start_of(night)..end.at).contains(&time))
-    };
-    nights.iter().rposition(holds_it).ok_or_else(|| {
+/// The night that holds a time, so that a link outlives late data moving the start earlier.
+async fn stored_at(app: &App, sleeper: &str, second: &str) -> Result<Night, Refusal> {
+    let missing = || {
         Refusal::new(StatusCode::NOT_FOUND, "no night is stored there; pick one from the history")
-    })
+    };
+    let second_ends = |second: i64| Timestamp::from_second(second.checked_add(1)?).ok();
+    let time = second.parse().ok().and_then(second_ends).ok_or_else(missing)?;
+    let holding = app.read(sleeper, move |store, id| {
+        let last = last_nights(store, id, Timestamp::MIN..time, 1)?.pop();
+        let holding = last.filter(|night| night.end.is_some_and(|end| end.at >= time));
+        holding.map_or(Ok(None), |night| store.night(id, start_of(&night)))
+    });
+    holding.await?.ok_or_else(missing)
 }
