@@ -52,7 +52,7 @@ impl Calendar<'_> {
     }
 
     pub(in crate::web) fn timing(&self, nights: &[Night]) -> Chart {
-        let chart = self.chart("Timing", "asleep, within the paler time in bed", "timing");
+        let chart = self.chart("Timing", "asleep, within the fainter time in bed", "timing");
         let mains = || nights.iter().filter(|night| night.kind == Kind::Main);
         let middle = |(start, end): (LocalTime, LocalTime)| {
             habits::minute_of_day(start) + habits::wall_minutes(start, end) / 2.0

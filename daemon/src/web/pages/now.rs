@@ -17,6 +17,8 @@ use crate::web::{App, habits};
 const REFRESH_S: u32 = 2;
 /// An epoch that began longer ago than this says nothing about now.
 const FRESH: SignedDuration = SignedDuration::from_mins(3);
+/// A night that ended longer ago than this must not pass for last night.
+const RECENT: SignedDuration = SignedDuration::from_hours(30);
 const LONGEST_SHOWN: SignedDuration = SignedDuration::from_hours(24);
 
 #[derive(Template)]
@@ -41,6 +43,7 @@ struct Card {
 
 struct LastNight {
     address: String,
+    is_recent: bool,
     dates: String,
     facts: String,
 }
@@ -57,7 +60,7 @@ pub(super) async fn page(State(app): State<Arc<App>>, viewer: Viewer) -> Page {
         frame.experimental |= last.as_ref().is_some_and(|night| night.experimental);
         cards.push(Card {
             so_far: so_far(&app, sleeper, status.time).await,
-            last: last.map(|night| LastNight::new(&sleeper.id, &night)),
+            last: last.map(|night| LastNight::new(&sleeper.id, &night, status.time)),
             ..Card::new(&app, sleeper, status.time)
         });
     }
@@ -144,13 +147,14 @@ async fn so_far(app: &App, sleeper: &SleeperStatus, now: Timestamp) -> Option<Ch
 }
 
 impl LastNight {
-    fn new(sleeper: &str, night: &Night) -> Self {
+    fn new(sleeper: &str, night: &Night, now: Timestamp) -> Self {
         let sleep = words::total_sleep(night).map(|sleep| format!("{sleep} asleep"));
         let partly = (!habits::is_well_seen(night)).then(|| "partly seen".into());
         let facts: Vec<String> =
             [sleep, words::hours(night), partly].into_iter().flatten().collect();
         Self {
             address: night::address(sleeper, night),
+            is_recent: night.end.is_some_and(|end| now.duration_since(end.at) < RECENT),
             dates: words::dates(night).unwrap_or_default(),
             facts: facts.join(" · "),
         }
