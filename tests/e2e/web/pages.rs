@@ -125,7 +125,9 @@ impl Drop for Demo {
 fn the_demo_opens_with_nights_and_every_page_says_that_they_are_simulated() {
     let (listen, folder) = (format!("127.0.0.1:{}", free_port()), tempfile::tempdir().unwrap());
     let mut command = hypnod();
-    command.args(["demo", "--speed", "1", "--listen", &listen]).env("TMPDIR", folder.path());
+    command
+        .args(["demo", "--once", "--speed", "1", "--listen", &listen])
+        .env("TMPDIR", folder.path());
     let _demo = Demo(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
     wait_for("the demo to listen", || TcpStream::connect(&listen).ok());
     let open = |route: &str| send("GET", &format!("http://{listen}{route}"), &[], "");
