@@ -96,6 +96,18 @@ fn further_intervals_may_be_beats_of_the_same_second_or_history() {
 }
 
 #[test]
+fn equal_intervals_that_time_bears_out_are_beats_and_keep_the_stamps_in_order() {
+    let mut records = vec!["60,0,0,0,1500,1,1000,0,0"; 6];
+    records.push("60,0,0,0,1500,1,900,0,0");
+    let readings = lines(&records);
+    assert_eq!(intervals(&readings).len(), 7);
+    let second = |reading: &Reading| {
+        if let Stamp::Counter(second) = reading.stamp { second } else { f64::NAN }
+    };
+    assert!(readings.is_sorted_by_key(second));
+}
+
+#[test]
 fn a_counter_in_milliseconds_is_put_in_seconds() {
     let readings = decode("sca11h", [0, 1000, 3000].map(|ms| format!("{ms},0,0,0,0,95,0,0,0,0\n")));
     assert_eq!(readings[2].stamp, Stamp::Counter(3.0));

@@ -15,7 +15,7 @@ use crate::live::Decoder;
 use crate::live::link::Outlet;
 
 const TICK: Duration = Duration::from_secs(1);
-const LONGEST_NAP: Duration = Duration::from_millis(200);
+const LONGEST_NAP: Duration = Duration::from_millis(250);
 /// How long bytes may make no sense at one baud rate. It outlasts any boot text.
 const GARBLED_FOR: Duration = Duration::from_secs(6);
 /// Fewer bytes than this are a glitch on the line, which says nothing about the baud rate.
@@ -194,7 +194,7 @@ enum End {
 
 /// Lets bytes gather between reads, so that the thread does not wake for each of them.
 ///
-/// A nap is a quarter of the time between readings, so it shrinks when a replay runs fast.
+/// A nap is half of the time between readings, so it shrinks when a replay runs fast.
 struct Pace {
     latest: Instant,
     period: Duration,
@@ -212,7 +212,7 @@ impl Pace {
     }
 
     fn nap(&self, now: Instant) -> Duration {
-        (self.period.max(now - self.latest) / 4).min(LONGEST_NAP)
+        (self.period.max(now - self.latest) / 2).min(LONGEST_NAP)
     }
 }
 
