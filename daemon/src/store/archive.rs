@@ -28,6 +28,8 @@ pub(super) struct Archive {
     pub volumes: BTreeMap<Volume, Stamp>,
     /// The volumes known to end with a whole frame, so that more can follow.
     whole: BTreeSet<Volume>,
+    /// For volumes that have only grown: their stamp before that, and the keys since.
+    pub growth: BTreeMap<Volume, (Stamp, BTreeSet<Key>)>,
 }
 
 impl Archive {
@@ -66,6 +68,10 @@ impl Archive {
             }
         }
         disk::append(&volume.path(&self.folder), &frames(more))?;
+        if let Some(before) = self.volumes.get(volume) {
+            let growth = self.growth.entry(volume.clone());
+            growth.or_insert((*before, BTreeSet::new())).1.extend(more.keys());
+        }
         self.whole.insert(volume.clone());
         self.stamp(volume)
     }
@@ -95,6 +101,7 @@ impl Archive {
     pub(super) fn remove(&mut self, volume: &Volume) -> Result<()> {
         disk::remove(&volume.path(&self.folder))?;
         self.volumes.remove(volume);
+        self.growth.remove(volume);
         self.whole.remove(volume);
         Ok(())
     }
@@ -103,6 +110,7 @@ impl Archive {
     pub(super) fn remove_sleeper(&mut self, sleeper: &str) -> Result<()> {
         disk::remove(&sleeper_folder(&self.folder, sleeper))?;
         self.volumes.retain(|volume, _| volume.sleeper != sleeper);
+        self.growth.retain(|volume, _| volume.sleeper != sleeper);
         self.whole.retain(|volume| volume.sleeper != sleeper);
         Ok(())
     }
@@ -122,6 +130,7 @@ impl Archive {
 
     fn write(&mut self, volume: &Volume, entries: &Entries, health: Health) -> Result<()> {
         let (path, label) = (volume.path(&self.folder), volume.to_string());
+        self.growth.remove(volume);
         damage::replace(&self.folder, &path, &label, health, &frames(entries))?;
         self.whole.insert(volume.clone());
         self.stamp(volume)

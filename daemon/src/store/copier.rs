@@ -7,9 +7,10 @@ use std::sync::{Arc, Weak};
 
 use rustix::fs::Mode;
 
+use super::archive::Stamp;
 use super::database::{DATABASE, Database, Failure};
 use super::format::Shelf;
-use super::state::Copy;
+use super::state::State;
 use super::volume::{ALL_TIME, Entries, Volume};
 use super::{SPARE_BYTES, Shared, damage, disk};
 use crate::hub::lock;
@@ -90,7 +91,8 @@ fn step(shared: &Shared, check_one: &mut bool) -> Result<bool, Failure> {
         drop(state);
         let (database, volumes) = Database::open(&shared.folder)?;
         let copy = &mut lock(&shared.state).copy;
-        *copy = Copy { database: Some(database), volumes, ..std::mem::take(copy) };
+        (copy.database, copy.volumes) = (Some(database), volumes);
+        copy.warm_bytes.clear();
         return Ok(true);
     };
     let (files, copied) = (&state.archive.volumes, &state.copy.volumes);
@@ -100,12 +102,38 @@ fn step(shared: &Shared, check_one: &mut bool) -> Result<bool, Failure> {
     // Old files are never read otherwise, and would rot unseen.
     let checked = || std::mem::take(check_one).then(|| fastrand::choice(copied.keys())).flatten();
     let Some(volume) = stale.or_else(checked).cloned() else { return Ok(false) };
-    drop(state);
-    copy(shared, &database, &volume)?;
+    if state.copy.is_too_warm() {
+        // The next step opens it again.
+        state.copy.database = None;
+        drop(state);
+    } else if let Some(new) = growth(&mut state, &volume)? {
+        let stamp = state.archive.volumes.get(&volume).copied();
+        drop(state);
+        store(shared, &database, &volume, [&Entries::new(), &new], stamp)?;
+    } else {
+        drop(state);
+        reconcile(shared, &database, &volume)?;
+    }
     Ok(true)
 }
 
-fn copy(shared: &Shared, database: &Database, volume: &Volume) -> Result<(), Failure> {
+/// What was appended to a volume, if that is all that sled lacks of it.
+fn growth(state: &mut State, volume: &Volume) -> Result<Option<Entries>, Failure> {
+    if !state.archive.growth.contains_key(volume) {
+        return Ok(None);
+    }
+    // If this finds damage, the file is written anew and has no growth any more.
+    let mut entries = state.archive.load(volume)?;
+    let growth = state.archive.growth.remove(volume);
+    Ok(growth.filter(|(before, _)| state.copy.volumes.get(volume) == Some(before)).map(
+        |(_, keys)| {
+            entries.retain(|key, _| keys.contains(key));
+            entries
+        },
+    ))
+}
+
+fn reconcile(shared: &Shared, database: &Database, volume: &Volume) -> Result<(), Failure> {
     let held = database.entries(volume, &ALL_TIME)?;
     let mut state = lock(&shared.state);
     let mut wanted = state.archive.load(volume)?;
@@ -119,15 +147,27 @@ fn copy(shared: &Shared, database: &Database, volume: &Volume) -> Result<(), Fai
     }
     state.archive.compact(volume, &wanted)?;
     state.look_for_damage();
+    state.archive.growth.remove(volume);
     let stamp = state.archive.volumes.get(volume).copied();
     drop(state);
+    store(shared, database, volume, [&held, &wanted], stamp)
+}
 
-    database.update(volume, &held, &wanted, stamp)?;
+fn store(
+    shared: &Shared,
+    database: &Database,
+    volume: &Volume,
+    [held, wanted]: [&Entries; 2],
+    stamp: Option<Stamp>,
+) -> Result<(), Failure> {
+    database.update(volume, held, wanted, stamp)?;
     database.flush()?;
-    let copied = &mut lock(&shared.state).copy.volumes;
+    let copy = &mut lock(&shared.state).copy;
+    let touched = |entries: &Entries| entries.values().map(|value| value.len() as u64).sum::<u64>();
+    *copy.warm_bytes.entry(volume.clone()).or_default() += touched(held).max(touched(wanted));
     match stamp {
-        Some(stamp) => copied.insert(volume.clone(), stamp),
-        None => copied.remove(volume),
+        Some(stamp) => copy.volumes.insert(volume.clone(), stamp),
+        None => copy.volumes.remove(volume),
     };
     Ok(())
 }

@@ -4,20 +4,25 @@
 //! says which state of the file they match. Nothing depends on its surviving a crash.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io::ErrorKind;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
+use rustix::fs::{FlockOperation, flock};
+
 use super::archive::Stamp;
-use super::disk;
 use super::error::StoreError;
 use super::format::{Key, pack, unpack};
 use super::volume::{Entries, Seconds, Volume, keys};
+use super::{disk, patiently};
 
 pub(super) const DATABASE: &str = "sled";
 
-/// sled takes several times this, and the system's own cache holds the rest.
+/// The system's own cache holds the rest.
 const CACHE_BYTES: u64 = 512 * 1024;
+/// sled's threads hold on to dozens of buffers of this size. It refuses a database of another.
+const SEGMENT_BYTES: usize = 128 * 1024;
 /// A file that is there while the database is known to open. One that ends the process on
 /// opening is thus not tried a second time.
 const OPENS: &str = "opens";
@@ -70,12 +75,16 @@ impl Database {
     /// The database, and the stamps of the volumes in it.
     pub(super) fn open(folder: &Path) -> Result<(Self, BTreeMap<Volume, Stamp>)> {
         let path = folder.join(DATABASE);
+        wait_for_lock(&path)?;
         let is_new = !path.join(OPENS).exists();
         disk::remove(&if is_new { path.clone() } else { path.join(OPENS) })?;
         disk::make_folder(&path)?;
         // sled's flusher would sync the card on every tick, with or without news.
-        let config =
-            sled::Config::new().path(&path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
+        let config = sled::Config::new()
+            .path(&path)
+            .cache_capacity(CACHE_BYTES)
+            .segment_size(SEGMENT_BYTES)
+            .flush_every_ms(None);
         let opened = guarded(|| {
             let database = Self(config.open()?);
             if is_new {
@@ -141,6 +150,14 @@ impl Database {
     pub(super) fn flush(&self) -> Result<()> {
         guarded(|| Ok(self.0.flush().map(drop)?))
     }
+}
+
+/// sled's own threads hold its lock for a moment after it is closed.
+fn wait_for_lock(path: &Path) -> Result<()> {
+    let Ok(log) = File::open(path.join("db")) else { return Ok(()) };
+    let is_free = || flock(&log, FlockOperation::NonBlockingLockExclusive).is_ok();
+    patiently(is_free);
+    if is_free() { Ok(()) } else { Err(Failure::Unavailable("it is still open".into())) }
 }
 
 fn entry_key(volume: &Volume, key: Key) -> Vec<u8> {

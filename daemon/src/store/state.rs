@@ -16,8 +16,10 @@ use super::volume::{Entries, Seconds, Volume, keys};
 use super::{damage, disk};
 use crate::hub::lock;
 
-/// The memory that may wait for a disk: about two weeks of one sleeper's epochs.
+/// The memory that may wait for a disk: about ten days of one sleeper's epochs.
 pub(super) const BACKLOG_BYTES: usize = 8 << 20;
+
+const MOST_WARM_BYTES: u64 = 3 << 20;
 
 #[derive(Default)]
 pub(super) struct State {
@@ -45,6 +47,15 @@ pub(super) struct Copy {
     pub expired: BTreeSet<Volume>,
     /// What a reader met, for the copier to deal with.
     pub failure: Option<Failure>,
+    /// About how much of each volume sled has had in memory since it was opened.
+    pub warm_bytes: BTreeMap<Volume, u64>,
+}
+
+impl Copy {
+    /// sled keeps thousands of pages whatever its cache is set to, and only closing it frees them.
+    pub(super) fn is_too_warm(&self) -> bool {
+        self.warm_bytes.values().sum::<u64>() > MOST_WARM_BYTES
+    }
 }
 
 impl State {
@@ -186,7 +197,9 @@ impl State {
         let Some(stamp) = self.archive.volumes.get(volume) else { return Ok(Entries::new()) };
         if let Some(database) = &self.copy.database
             && self.copy.volumes.get(volume) == Some(stamp)
+            && (self.copy.warm_bytes.get(volume) == Some(&stamp.bytes) || !self.copy.is_too_warm())
         {
+            self.copy.warm_bytes.insert(volume.clone(), stamp.bytes);
             match database.entries(volume, span) {
                 Ok(entries) => return Ok(entries),
                 Err(failure) => {

@@ -74,10 +74,6 @@ impl Rig {
         let settings = self.store.0.settings.clone();
         drop(self.store);
         meanwhile(&self.folder.path().join("data"));
-        // sled's own threads let go of its lock a little later.
-        if let Ok(file) = fs::File::open(self.folder.path().join("data/sled/db")) {
-            rustix::fs::flock(&file, rustix::fs::FlockOperation::LockExclusive).unwrap();
-        }
         Self::open(self.folder, &settings)
     }
 
@@ -438,4 +434,18 @@ fn the_signals_and_notes_of_format_1_are_read() {
     };
     assert!(signals.iter().filter(agrees).count() > 100);
     assert!(rig.store.note::<serde_json::Value>("left", "baseline").is_some());
+}
+
+#[test]
+fn sled_is_opened_again_before_it_holds_much_and_goes_on_where_it_was() {
+    let mut rig = Rig::new();
+    rig.publish("a", 120..130);
+    rig.maintain(600);
+    let volume = volume::Volume::holding("a", format::Shelf::Epochs, at(0).as_second());
+    rig.store.state().copy.warm_bytes.insert(volume, 1 << 30);
+    rig.publish("a", 130..140);
+    rig.maintain(900);
+    assert!(rig.is_copied() && !rig.store.state().copy.is_too_warm());
+    fs::remove_file(rig.path("sleepers/a/epochs/2026-02.log")).unwrap();
+    assert_eq!(rig.epochs("a"), epochs(120..140));
 }
