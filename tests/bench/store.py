@@ -66,7 +66,9 @@ class Hub:
         """Gives the seconds until the first answer."""
         began = time.monotonic()
         command = self.command("run", f"--start={stamp(start)}", f"--speed={speed}")
-        with subprocess.Popen(command, env={**os.environ, "HYPNOD_LOG": os.environ.get("HYPNOD_LOG", "error")}) as daemon:
+        with subprocess.Popen(
+            command, env={**os.environ, "HYPNOD_LOG": os.environ.get("HYPNOD_LOG", "error")}
+        ) as daemon:
             self.pid = daemon.pid
             try:
                 while not self.answers():
@@ -87,8 +89,8 @@ class Hub:
         with urllib.request.urlopen(f"http://{self.address}{route}") as response:
             return bytes(response.read())
 
-    def status(self) -> Any:
-        return json.loads(self.get("/api/v1/status"))
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.get("/api/v1/status")))
 
     def figure(self, file: str, name: str) -> int:
         lines = Path(f"/proc/{self.pid}/{file}").read_text().splitlines()
@@ -106,7 +108,7 @@ class Hub:
             time.sleep(3)
 
     def wait_for_epoch(self, when: datetime) -> None:
-        def last(sleeper: Any) -> str:
+        def last(sleeper: dict[str, Any]) -> str:
             return str((sleeper["epoch"] or {"time": ""})["time"])
 
         while min(map(last, self.status()["sleepers"])) < stamp(when):
@@ -184,7 +186,9 @@ def history(program: str, days: int) -> None:
                 slowest = max(times, key=lambda route: times[route])
                 print(f"  slowest page {moment}: {1e3 * times[slowest]:.0f} ms ({slowest})")
                 hub.wait_until_idle()
-            print(f"  peak {hub.figure('status', 'VmHWM') / 1e3:.0f} MB, {hub.cpu_s():.1f} s of CPU")
+            print(
+                f"  peak {hub.figure('status', 'VmHWM') / 1e3:.0f} MB, {hub.cpu_s():.1f} s of CPU"
+            )
     files, sled = size(hub.data / "sleepers"), size(hub.data / "sled")
     print(f"a day takes {files / days / 1e3:.0f} kB in files, {sled / days / 1e3:.0f} kB in sled")
 
@@ -221,7 +225,9 @@ def beds(count: int, records: list[bytes], speed: float) -> str:
             while True:
                 time.sleep(0.02)
                 due = int((time.monotonic() - began) * speed)
-                lines = (b"%d,%s\r\n" % (at, records[(at + offset) % DAY_S]) for at in range(sent, due))
+                lines = (
+                    b"%d,%s\r\n" % (at, records[(at + offset) % DAY_S]) for at in range(sent, due)
+                )
                 try:
                     client.sendall(b"".join(lines))
                 except OSError:
@@ -271,7 +277,9 @@ def crowd(program: str, _days: int) -> None:
         with hub.running(BEDTIME, speed):
             hub.wait_for_epoch(BEDTIME + timedelta(minutes=1))
             cpu_s = hub.cpu_s()
-            while (now := datetime.fromisoformat((status := hub.status())["time"])) < BEDTIME + span:
+            while (
+                now := datetime.fromisoformat((status := hub.status())["time"])
+            ) < BEDTIME + span:
                 shown = min(sleeper["epoch"]["time"] for sleeper in status["sleepers"])
                 waited = now - datetime.fromisoformat(shown)
                 worst_s = max(worst_s, waited.total_seconds() - 2 * EPOCH_S)
