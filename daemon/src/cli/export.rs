@@ -7,20 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail, ensure};
 use jiff::Timestamp;
 
-use super::nights::{SpanFlags, chosen_sleepers, sleeper_id};
-use crate::config::ConfigFlag;
+use super::nights::{Choice, chosen_sleepers};
 use crate::store::commands::Client;
 use crate::store::exchange::{edf::Hypnogram, json, table::Table};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    config: ConfigFlag,
-    /// Only this sleeper [default: all]
-    #[arg(long, value_name = "ID", value_parser = sleeper_id)]
-    sleeper: Option<String>,
-    #[command(flatten)]
-    span: SpanFlags,
+    choice: Choice,
     #[arg(long, value_enum, default_value = "json")]
     format: Format,
     /// Write to this file, which only you can read [default: standard output]
@@ -49,10 +43,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     let would_garble =
         args.format == Format::Edf && args.output.is_none() && io::stdout().is_terminal();
     ensure!(!would_garble, "EDF+ is not text; name a file with --output");
-    let config = args.config.load()?;
-    let span = args.span.resolve(&config.zone)?;
+    let config = args.choice.config.load()?;
+    let span = args.choice.span.resolve(&config.zone)?;
     let mut client = Client::connect_to_existing(&config)?;
-    let sleepers = chosen_sleepers(&mut client, args.sleeper.as_deref())?;
+    let sleepers = chosen_sleepers(&mut client, args.choice.sleeper.as_deref())?;
     let mut export = Export { client, sleepers, span, format: args.format };
     match &args.output {
         Some(path) => {

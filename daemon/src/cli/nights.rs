@@ -16,12 +16,7 @@ use crate::store::exchange::{json, table::Table};
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    config: ConfigFlag,
-    /// Only this sleeper [default: all]
-    #[arg(long, value_name = "ID", value_parser = sleeper_id)]
-    sleeper: Option<String>,
-    #[command(flatten)]
-    span: SpanFlags,
+    choice: Choice,
     #[arg(long, value_enum, default_value = "text")]
     format: Format,
 }
@@ -31,6 +26,17 @@ enum Format {
     Text,
     Json,
     Csv,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Choice {
+    #[command(flatten)]
+    pub config: ConfigFlag,
+    /// Only this sleeper [default: all]
+    #[arg(long, value_name = "ID", value_parser = sleeper_id)]
+    pub sleeper: Option<String>,
+    #[command(flatten)]
+    pub span: SpanFlags,
 }
 
 #[derive(clap::Args)]
@@ -94,11 +100,11 @@ pub(super) fn chosen_sleepers(client: &mut Client, asked: Option<&str>) -> Resul
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let config = args.config.load()?;
-    let span = args.span.resolve(&config.zone)?;
+    let config = args.choice.config.load()?;
+    let span = args.choice.span.resolve(&config.zone)?;
     let mut client = Client::connect_to_existing(&config)?;
     let mut nights = Vec::new();
-    for sleeper in chosen_sleepers(&mut client, args.sleeper.as_deref())? {
+    for sleeper in chosen_sleepers(&mut client, args.choice.sleeper.as_deref())? {
         let theirs = client.nights(&sleeper, &span)?;
         nights.extend(theirs.into_iter().map(|night| (sleeper.clone(), night)));
     }

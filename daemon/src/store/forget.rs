@@ -13,7 +13,8 @@ use super::volume::{ALL_TIME, Entries, Volume, hours_of, instant, keys, overlap,
 use super::write::strike_night;
 use super::{Store, disk};
 use crate::hub::lock;
-use crate::record::{EPOCH_S, Epoch, Night, Sources, Stage};
+use crate::pipeline::Observed;
+use crate::record::{EPOCH_S, Epoch, Night, Stage};
 
 /// The notes that are made of a sleeper's figures.
 const TELLING_NOTES: [&str; 2] = ["baseline", "outbox"];
@@ -186,20 +187,7 @@ fn remainder(night: Night, span: &Span, zone: &TimeZone) -> Option<Night> {
         if !is_within(epoch, span) {
             return Epoch { t_s, ..epoch.clone() };
         }
-        Epoch {
-            t_s,
-            time: epoch.time,
-            stage: Stage::Unknown,
-            live_stage: Stage::Unknown,
-            detail: None,
-            confidence: None,
-            hr_bpm: None,
-            rmssd_ms: None,
-            breaths_per_min: None,
-            movement: None,
-            in_bed: None,
-            sources: Sources::default(),
-        }
+        Epoch { t_s, time: epoch.time, ..Observed::blank(0, false).epoch }
     });
     Some(Night {
         experimental: night.experimental,
