@@ -92,9 +92,10 @@ def broker_entry(port: int) -> config_entries.ConfigEntry:
         "source": config_entries.SOURCE_USER,
         "version": 1,
         "minor_version": 2,
+        "discovery_keys": {},
     }
-    unset = dict.fromkeys(("options", "unique_id", "subentries_data"))
-    return config_entries.ConfigEntry(**fields, **unset, discovery_keys={})  # type: ignore[arg-type]
+    fields |= dict.fromkeys(("options", "unique_id", "subentries_data"))
+    return config_entries.ConfigEntry(**fields)
 
 
 async def run(port: int, folder: Path, automations: list[object]) -> None:

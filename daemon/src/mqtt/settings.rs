@@ -14,7 +14,7 @@ use super::trust::{authorities, certificates};
 use crate::config::{ConfigPath, Secret};
 
 /// A dead link is noticed within twice this, by both ends.
-const KEEP_ALIVE: Duration = Duration::from_secs(15);
+const KEEP_ALIVE: Duration = Duration::from_secs(30);
 const LARGEST_PACKET: usize = 1 << 20;
 
 #[derive(Clone, Debug, Deserialize)]

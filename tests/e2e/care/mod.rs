@@ -5,8 +5,8 @@ mod servers;
 use serde_json::Value;
 
 use crate::mqtt::authority::Authority;
-use crate::mqtt::{SHORT_NIGHTS, short_night};
-use crate::support::{Daemon, Node, empty_bed, free_port, refusal, stdout, wait_for};
+use crate::mqtt::{SHORT_NIGHTS, from, play, short_night};
+use crate::support::{Daemon, empty_bed, free_port, refusal, stdout, wait_for};
 use servers::{Delivery, PASSWORD, Protocol, Server};
 
 const BERLIN: &str = "timezone = 'Europe/Berlin'\n";
@@ -38,16 +38,12 @@ fn named(sleeper: String, name: &str) -> String {
     sleeper.replace("[[sleeper]]", &format!("[[sleeper]]\nname = {name:?}"))
 }
 
-fn from(start: &str) -> [&str; 4] {
-    ["--speed", "1000", "--start", start]
-}
-
 #[test]
 fn one_summary_arrives_though_the_servers_are_down_and_the_daemon_restarts() {
     let authority = Authority::new();
     let [mail, web] =
         [Protocol::SmtpStarttls, Protocol::Http].map(|it| Server::new(it, &authority));
-    let node = Node::play(short_night(), 1000.0);
+    let node = play(short_night());
     let config = format!(
         "{BERLIN}{SHORT_NIGHTS}{}{}[sleeper.care]\nemail = ['anna@example.org']\n{}",
         mail_table(&mail, &authority, ""),
@@ -95,15 +91,15 @@ fn one_summary_arrives_though_the_servers_are_down_and_the_daemon_restarts() {
 fn the_chosen_time_tells_of_a_night_an_empty_bed_and_a_silent_sensor() {
     let web = Server::new(Protocol::Http, &Authority::new()).start();
     let care = format!("[sleeper.care]\nsummary_at = '07:00'\n{}", webhook(&web));
-    let [slept, away] = [short_night(), empty_bed(1)].map(|records| Node::play(records, 1000.0));
+    let [slept, away] = [short_night(), empty_bed(1)].map(play);
     let sleepers = [slept.sleeper("ada"), away.sleeper("bo"), unplugged("cy")];
     let config = format!("{BERLIN}[night]\nshortest_main_min = 45\n{}{care}", sleepers.join(&care));
-    let _daemon = Daemon::run(&config, &from("2026-01-06T03:30:00Z"));
+    let _daemon = Daemon::run(&config, &from("2026-01-06T04:10:00Z"));
 
     web.wait_for("Nobody was in bo's bed");
     web.wait_for("No news of cy: the sensor was silent");
     // Her night has not ended yet: she has been up for less than two hours.
-    let posts = json(&web.wait_for("ada went to bed at 04:"));
+    let posts = json(&web.wait_for("got up at 06:"));
     assert_eq!(posts.len(), 3);
     for post in posts {
         assert!(post["time"].as_str().unwrap().starts_with("2026-01-06T06:"), "{post}");
@@ -114,15 +110,14 @@ fn the_chosen_time_tells_of_a_night_an_empty_bed_and_a_silent_sensor() {
 fn an_alert_is_sent_once_across_a_restart_and_then_cleared() {
     let web = Server::new(Protocol::Http, &Authority::new()).start();
     let care = format!("[sleeper.care]\nsilent_min = 5\n{}", webhook(&web));
-    let flags = |start| ["--speed", "200", "--start", start];
-    let mut daemon = Daemon::run(&(unplugged("mum") + &care), &flags("2026-01-05T13:00:00Z"));
+    let mut daemon = Daemon::run(&(unplugged("mum") + &care), &from("2026-01-05T13:00:00Z"));
     web.wait_for("sensor is silent");
     daemon.stop();
 
-    let node = Node::play([empty_bed(5), short_night().split_off(600)].concat(), 200.0);
+    let node = play(short_night());
     let care = care.replace("silent_min", "out_of_bed_min = 4\nsilent_min");
     daemon.reconfigure(&(node.sleeper("mum") + &care));
-    daemon.start(&flags("2026-01-05T23:00:00Z"));
+    daemon.start(&from("2026-01-05T23:00:00Z"));
     let posts = json(&web.wait_for("is back in bed"));
     let told =
         posts.iter().map(|post| format!("{} {}", post["kind"], post["alert"]).replace('"', ""));

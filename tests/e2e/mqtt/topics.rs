@@ -4,10 +4,10 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use super::gate::Gate;
-use super::{SHORT_NIGHTS, short_night};
-use crate::support::{Broker, Daemon, Listener, Message, Node, hypnod, stdout, wait_for};
+use super::{SHORT_NIGHTS, from, play, short_night};
+use crate::support::{Broker, Daemon, Listener, Message, hypnod, stdout, wait_for};
 
-const FAST: [&str; 4] = ["--speed", "1000", "--start", "2026-01-05T22:00:00Z"];
+const EVENING: &str = "2026-01-05T22:00:00Z";
 const NEXT_NOON: [&str; 2] = ["--start", "2026-01-06T12:00:00Z"];
 
 fn time(of: &Value) -> Timestamp {
@@ -33,10 +33,10 @@ fn mat(id: &str) -> String {
 
 #[test]
 fn a_night_is_published_in_order_and_once_and_can_be_forgotten() {
-    let (broker, node) = (Broker::run(), Node::play(short_night(), 1000.0));
+    let (broker, node) = (Broker::run(), play(short_night()));
     let listener = broker.listen();
     let config = format!("{SHORT_NIGHTS}{}{}", broker.table(), node.sleeper("left"));
-    let mut daemon = Daemon::run(&config, &FAST);
+    let mut daemon = Daemon::run(&config, &from(EVENING));
     let night = listener.wait_for_json("hypnod/bedroom/left/night", |_| true);
     assert!(night["kind"] == "main" && night.get("epochs").is_none(), "{night}");
     let stored = daemon
@@ -72,10 +72,11 @@ fn a_night_is_published_in_order_and_once_and_can_be_forgotten() {
 
 #[test]
 fn after_an_outage_the_night_arrives_and_nothing_old_is_played_as_live() {
-    let (broker, node) = (Broker::run(), Node::play(short_night(), 1000.0));
+    let (broker, node) = (Broker::run(), play(short_night()));
     let (listener, gate) = (broker.listen(), Gate::open_to(broker.port));
     let table = format!("[mqtt]\nurl = 'mqtt://127.0.0.1:{}'\n", gate.port);
-    let daemon = Daemon::run(&format!("{SHORT_NIGHTS}{table}{}", node.sleeper("left")), &FAST);
+    let daemon =
+        Daemon::run(&format!("{SHORT_NIGHTS}{table}{}", node.sleeper("left")), &from(EVENING));
     listener.wait_for_json("/left/epoch", |_| true);
     gate.shut();
     listener.wait_until("hypnod/bedroom/status", "offline");
@@ -84,8 +85,8 @@ fn after_an_outage_the_night_arrives_and_nothing_old_is_played_as_live() {
     let nights = || daemon.get("/api/v1/sleepers/left/nights")["nights"].get(0).cloned();
     let stored = wait_for("the night to end", nights);
     let ended = time(&daemon.status());
-    let is_later = |status: &Value| time(status) > ended + SignedDuration::from_hours(1);
-    let status = wait_for("an hour more", || Some(daemon.status()).filter(is_later));
+    let is_later = |status: &Value| time(status) > ended + SignedDuration::from_mins(10);
+    let status = wait_for("ten minutes more", || Some(daemon.status()).filter(is_later));
     assert!(status["faults"]["mqtt"].as_str().unwrap().contains("the broker at 127.0.0.1"));
 
     gate.reopen();
@@ -149,5 +150,9 @@ fn the_demo_leaves_nothing_on_a_users_broker() {
     stdout(hypnod().args(flags).env("XDG_DATA_HOME", home.path()));
     listener.wait_for_json("/night", |_| true);
     listener.wait_until("-stage/config", "");
+    // At the demo's speed too, every epoch arrives, in order.
+    let first = listener.on("/epoch").remove(0).topic;
+    let times: Vec<_> = listener.json_on(&first).iter().map(time).collect();
+    assert!(times.windows(2).all(|pair| pair[1].duration_since(pair[0]).as_secs() == 30));
     assert!(retained(&broker).is_empty());
 }
