@@ -106,7 +106,7 @@ def daemon(sleepers: str, broker_port: int, *flags: str, port: int = 0) -> Itera
             f'data_dir = "data"\ntimezone = "UTC"\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"\n'
             f'[web]\nlisten = "127.0.0.1:{port}"\n{sleepers}'
         )
-        environment = {**os.environ, "MALLOC_ARENA_MAX": "1"}
+        environment = {**os.environ, "MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}
         with running(HYPNOD, "run", "--config", config, *flags, env=environment) as process:
             wait_to_listen(port)
             yield Daemon(process.pid, port, Path(folder, "data"))

@@ -122,11 +122,7 @@ fn kappa(pairs: &[(&str, String)]) -> f64 {
     (share(&|pair| pair.0 == pair.1) - chance) / (1.0 - chance)
 }
 
-/// `stage` gives the stages of a waveform, against the labels.
-fn require_the_kappa_of_the_true_beats(
-    nights: &[&str],
-    stage: impl Fn(&Path, &Path) -> Vec<(&'static str, String)>,
-) {
+fn require_the_kappa_of_the_true_beats(nights: &[&str]) {
     let Some(slpdb) = recording("labelled/slpdb") else { return };
     let folder = TempDir::new().unwrap();
     let (mut from_beats, mut from_wave) = (Vec::new(), Vec::new());
@@ -134,7 +130,8 @@ fn require_the_kappa_of_the_true_beats(
         let [beats, labels] =
             ["beats.csv.gz", "stages.csv"].map(|end| slpdb.join(format!("{night}.{end}")));
         from_beats.extend(staged(&beats, &[], &labels));
-        from_wave.extend(stage(&write_wave(&folder, simulated(&first_column(&beats))), &labels));
+        let wave = write_wave(&folder, simulated(&first_column(&beats)));
+        from_wave.extend(staged(&wave, &["--rate", RATE], &labels));
     }
     let (from_beats, from_wave) = (kappa(&from_beats), kappa(&from_wave));
     println!("kappa {from_beats:.3} from the beats, {from_wave:.3} from simulated waveforms");
@@ -142,24 +139,16 @@ fn require_the_kappa_of_the_true_beats(
 }
 
 #[test]
-fn the_beats_found_in_simulated_waveforms_stage_as_well_as_the_true_ones() {
-    require_the_kappa_of_the_true_beats(&["slp01a", "slp01b", "slp59"], |wave, labels| {
-        let rows = beats(wave, &["--rate", RATE]);
-        let times: String = rows.iter().map(|row| format!("{}\n", row[0])).collect();
-        let found = wave.with_file_name("found.csv");
-        std::fs::write(&found, format!("t_s\n{times}")).unwrap();
-        staged(&found, &[], labels)
-    });
+fn simulated_waveforms_stage_as_well_as_their_beats() {
+    require_the_kappa_of_the_true_beats(&["slp01a", "slp01b", "slp02a", "slp59"]);
 }
 
 #[test]
-#[ignore = "takes minutes, and falls short while the model reads a night without movement as sleep"]
-fn a_still_sleepers_simulated_waveforms_stage_as_well_as_their_beats() {
+#[ignore = "gives the manual's figure, and takes minutes"]
+fn all_simulated_waveforms_stage_as_well_as_their_beats() {
     let nights = [
         "slp01a", "slp01b", "slp02a", "slp02b", "slp03", "slp04", "slp14", "slp16", "slp32",
         "slp37", "slp41", "slp45", "slp48", "slp59", "slp60", "slp61", "slp66", "slp67x",
     ];
-    require_the_kappa_of_the_true_beats(&nights, |wave, labels| {
-        staged(wave, &["--rate", RATE], labels)
-    });
+    require_the_kappa_of_the_true_beats(&nights);
 }
