@@ -1,5 +1,4 @@
 //! hypnod: bed sensors, radar and watches in, sleep stages out.
-#![allow(dead_code, unused_imports)]
 
 mod agreement;
 mod care;
@@ -15,6 +14,7 @@ mod record;
 mod run;
 mod staging;
 mod store;
+mod trust;
 mod web;
 
 use std::io::Write;

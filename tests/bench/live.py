@@ -26,12 +26,14 @@ def bedroom() -> Iterator[str]:
             sleepers += f'[[sleeper]]\nid = "side{seed}"\n'
             for kind, flags in (("serial-bcg", []), ("mr60bha2", []), ("push", watch)):
                 sleepers += stack.enter_context(rig.stand_in(kind, "--seed", seed, *flags))
-        hub = stack.enter_context(rig.daemon(sleepers, stack.enter_context(rig.broker()), port=port))
+        hub = stack.enter_context(
+            rig.daemon(sleepers, stack.enter_context(rig.broker()), port=port)
+        )
         time.sleep(IN_BED_FROM_S + 60)
         before_s = hub.cpu_s()
         time.sleep(MEASURED_S)
         share = 100 * (hub.cpu_s() - before_s) / MEASURED_S
-        for sleeper in hub.get("/api/v1/status")["sleepers"]:
+        for sleeper in json.loads(hub.fetch("/api/v1/status"))["sleepers"]:
             assert sleeper["epoch"]["confidence"], sleeper
             assert all(sensor["state"] != "silent" for sensor in sleeper["sensors"]), sleeper
         yield f"{share:.2f} % of a core, {hub.megabytes('VmHWM'):.0f} MB at most"
@@ -46,15 +48,18 @@ def month() -> Iterator[str]:
             node, began, seen = server.accept()[0], time.monotonic(), {}
             for first in range(0, 30 * DAY_S, 60):
                 time.sleep(max(0, began + first / speed - time.monotonic()))
-                node.sendall(b"".join(b"%d,%s" % (t, day[t % DAY_S]) for t in range(first, first + 60)))
+                node.sendall(
+                    b"".join(b"%d,%s" % (t, day[t % DAY_S]) for t in range(first, first + 60))
+                )
                 days, rest = divmod(first + 60, DAY_S)
                 if rest == 0 and days in (10, 20, 30):
                     seen[days] = np.array([hub.field("io", "write_bytes"), hub.stored_bytes()])
                     threads, files = hub.field("status", "Threads"), hub.open_files()
                     yield f"day {days}: {hub.megabytes():.1f} MB, {threads} threads, {files} files"
-            nights = hub.get("/api/v1/sleepers/one/nights")["nights"]
+            nights = json.loads(hub.fetch("/api/v1/sleepers/one/nights"))["nights"]
             written, grown = (seen[30] - seen[10]) / 20
-            yield f"{len(nights)} nights; {written / 1e6:.1f} MB written a day; {grown / 1e3:.0f} kB more a night"
+            yield f"{len(nights)} nights, {written / 1e6:.1f} MB written a day"
+            yield f"the store grows by {grown / 1e3:.0f} kB a night"
 
 
 def crowd() -> Iterator[str]:
@@ -93,7 +98,8 @@ def crowd_of(count: int, records: list[bytes]) -> str:
                 node.sendall(b"%d,%s" % (second, records[second + 50 * at]))
         share, megabytes = 100 * (hub.cpu_s() - before_s) / MEASURED_S, hub.megabytes()
     return (
-        f"{count} sleepers: {share:.2f} % of a core, {megabytes:.0f} MB; {len(after_end_s)} epochs, "
-        f"{1e3 * np.percentile(after_reading_s, 99):.0f} ms after the last reading (99th percentile), "
+        f"{count} sleepers: {share:.2f} % of a core, {megabytes:.0f} MB; "
+        f"{len(after_end_s)} epochs, "
+        f"{1e3 * np.percentile(after_reading_s, 99):.0f}  ms after the last reading (p99), "
         f"at most {max(after_end_s):.1f} s after their end"
     )

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from rig import DATA, HYPNOD, REPEATS, cost
+from rig import DATA, HYPNOD, REPEATS, ROOT, cost
 
 HOURS = 8
 BCG_HZ = 250
@@ -58,3 +58,13 @@ def raw() -> Iterator[str]:
         peer = [sys.executable, str(Path(__file__).with_name("cwt_peer.py")), str(file), *rate]
         peer_s = json.loads(subprocess.run(peer, check=True, capture_output=True).stdout)["cpu_s"]
         yield f"the same method in NumPy and SciPy, detection alone: {peer_s:.2f} s of CPU"
+
+
+def export() -> Iterator[str]:
+    """Generated Apple Health exports of years of nights."""
+    generator = Path(__file__).with_name("apple_export.py")
+    for megabytes in (200, 2000):
+        with tempfile.NamedTemporaryFile(suffix=".xml", dir=ROOT / "target") as file:
+            subprocess.run([sys.executable, generator, str(megabytes), file.name], check=True)
+            cpu_s, peak = cost(HYPNOD, "analyze", file.name, "--format", "json", repeats=1)
+        yield f"analyze of {megabytes} MB: {cpu_s:.1f} s of CPU, {peak:.0f} MB"

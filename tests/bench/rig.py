@@ -1,6 +1,5 @@
 """What the benchmarks share: the program, its cost, a broker and stand-in sensors."""
 
-import json
 import os
 import socket
 import statistics
@@ -20,10 +19,10 @@ DATA = Path(os.environ.get("HYPNOD_DATA", ROOT.parent / "shared/data"))
 REPEATS = 5
 
 
-def cost(*command: str | Path) -> tuple[float, float]:
+def cost(*command: str | Path, repeats: int = REPEATS) -> tuple[float, float]:
     """The median CPU seconds and peak megabytes of a whole process."""
     runs = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         # GNU time, since a child of this process would start with this one's peak memory.
         timed = ["/usr/bin/time", "--format", "%U %S %M", *command]
         done = subprocess.run(timed, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
@@ -90,26 +89,27 @@ class Daemon:
     def stored_bytes(self) -> int:
         return int(subprocess.run(["du", "-sB1", self.data], capture_output=True).stdout.split()[0])
 
-    def get(self, route: str) -> Any:  # noqa: ANN401
+    def fetch(self, route: str) -> bytes:
         with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{route}") as answer:
-            return json.load(answer)
+            return bytes(answer.read())
 
 
 @contextmanager
-def daemon(sleepers: str, broker_port: int, *flags: str, port: int = 0) -> Iterator[Daemon]:
+def daemon(
+    sleepers: str, broker_port: int, *flags: str, port: int = 0, folder: Path | None = None
+) -> Iterator[Daemon]:
     """`hypnod run` as the package's unit starts it, with its data on a real disk."""
     port = port or free_port()
-    (ROOT / "target").mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
-        config = Path(folder, "hypnod.toml")
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as scratch:
+        config = (folder or Path(scratch)) / "hypnod.toml"
         config.write_text(
             f'data_dir = "data"\ntimezone = "UTC"\n[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"\n'
             f'[web]\nlisten = "127.0.0.1:{port}"\n{sleepers}'
         )
-        environment = {**os.environ, "MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}
-        with running(HYPNOD, "run", "--config", config, *flags, env=environment) as process:
+        heap = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_THRESHOLD_": "131072"}
+        with running(HYPNOD, "run", "--config", config, *flags, env=os.environ | heap) as process:
             wait_to_listen(port)
-            yield Daemon(process.pid, port, Path(folder, "data"))
+            yield Daemon(process.pid, port, config.with_name("data"))
 
 
 @contextmanager
@@ -123,7 +123,8 @@ def stand_in(kind: str, *flags: str) -> Iterator[str]:
 
 def sca11h_table(sleeper: str, server: socket.socket) -> str:
     address = f"127.0.0.1:{server.getsockname()[1]}"
-    return f'[[sleeper]]\nid = "{sleeper}"\n[[sleeper.sensor]]\nkind = "sca11h"\naddress = "{address}"\n'
+    sensor = f'[[sleeper.sensor]]\nkind = "sca11h"\naddress = "{address}"\n'
+    return f'[[sleeper]]\nid = "{sleeper}"\n{sensor}'
 
 
 def sca11h_day(seconds: int) -> list[bytes]:

@@ -2,10 +2,22 @@
 
 import argparse
 
+import history
 import live
 import offline
 
-ROWS = {row.__name__: row for row in (offline.beats, offline.raw, live.bedroom, live.month, live.crowd)}
+ROWS = {
+    row.__name__: row
+    for row in (
+        offline.beats,
+        offline.raw,
+        live.bedroom,
+        live.month,
+        live.crowd,
+        history.decade,
+        offline.export,
+    )
+}
 
 
 def main() -> None:

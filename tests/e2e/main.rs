@@ -1,6 +1,5 @@
 //! Tests of the real program against real parts on loopback. One binary, to link only once.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
-#![allow(dead_code, unused_imports)]
 
 mod analyze;
 mod care;

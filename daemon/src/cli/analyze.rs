@@ -1,5 +1,6 @@
 //! `hypnod analyze`: recordings in, nights out.
 
+use std::collections::VecDeque;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -7,10 +8,15 @@ use anyhow::{Result, anyhow};
 use serde_json::json;
 
 use super::hypnogram;
-use super::input::{FileFlags, staged};
+use super::input::{FileFlags, stage};
 use crate::playlist::Playing;
 use crate::record::Night;
 use crate::staging::{DEFAULT_MODEL, Shelf};
+
+const CSV_HEADER: &str =
+    "t_s,time,stage,live_stage,confidence,hr_bpm,rmssd_ms,breaths_per_min,movement,detail,night\n";
+/// More sheets than this make a page that no browser prints.
+const MOST_REPORTED: usize = 100;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -37,37 +43,44 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let (nights, playlist) = staged(&args.files, &args.flags, &Shelf::default(), &args.model)?;
+    let zone = args.flags.zone();
+    let mut out = std::io::stdout();
+    let (mut count, mut reported) = (0, VecDeque::new());
+    let playlist = stage(&args.files, &args.flags, &Shelf::default(), &args.model, |night| {
+        count += 1;
+        let (first, later, text) = match args.format {
+            Format::Json => ("{\"nights\":[", ",", serde_json::to_string(&night)?),
+            Format::Csv => (CSV_HEADER, "", csv(&night, count)?),
+            Format::Text => ("", "\n", hypnogram::page(&night, &zone)),
+        };
+        write!(out, "{}{text}", if count == 1 { first } else { later })?;
+        if args.report.is_some() {
+            reported.push_back(night);
+            reported.drain(..reported.len().saturating_sub(MOST_REPORTED));
+        }
+        Ok(())
+    })?;
+    match args.format {
+        Format::Json => {
+            let sources: Vec<_> = playlist.files.iter().map(source).collect();
+            writeln!(out, "],\"sources\":{}}}", serde_json::to_string(&sources)?)?;
+        }
+        Format::Text => {
+            write!(out, "{}", playlist.files.iter().filter_map(shift_line).collect::<String>())?
+        }
+        Format::Csv => {}
+    }
     if let Some(path) = &args.report {
-        let page = crate::web::report(&nights, &playlist.files[0].source.name, &args.flags.zone())?;
+        if count > MOST_REPORTED {
+            eprintln!("The report holds the last {MOST_REPORTED} of {count} nights.");
+        }
+        let page =
+            crate::web::report(reported.make_contiguous(), &playlist.files[0].source.name, &zone)?;
         std::fs::write(path, page).map_err(|error| {
             anyhow!("{}: {error}; give --report a place to write", path.display())
         })?;
     }
-    let text = match args.format {
-        Format::Json => {
-            let sources: Vec<_> = playlist.files.iter().map(source).collect();
-            serde_json::to_string(&Analysis { nights: &nights, sources })? + "\n"
-        }
-        Format::Csv => csv(&nights)?,
-        Format::Text => {
-            let nights = nights.iter().map(|night| hypnogram::page(night, &args.flags.zone()));
-            playlist
-                .files
-                .iter()
-                .filter_map(shift_line)
-                .chain(nights)
-                .collect::<Vec<_>>()
-                .join("\n")
-        }
-    };
-    Ok(std::io::stdout().write_all(text.as_bytes())?)
-}
-
-#[derive(serde::Serialize)]
-struct Analysis<'a> {
-    nights: &'a [Night],
-    sources: Vec<serde_json::Value>,
+    Ok(())
 }
 
 /// The lag at the first file's start in seconds, and the drift in parts per million.
@@ -83,21 +96,17 @@ fn source(file: &Playing) -> serde_json::Value {
 fn shift_line(file: &Playing) -> Option<String> {
     let (lag_s, drift_ppm) = lag_and_drift(file)?;
     Some(format!(
-        "{} was aligned: it was {lag_s:.1} s late and {drift_ppm} ppm fast.\n",
+        "\n{} was aligned: it was {lag_s:.1} s late and {drift_ppm} ppm fast.\n",
         file.source.name
     ))
 }
 
-fn csv(nights: &[Night]) -> Result<String> {
+fn csv(night: &Night, number: usize) -> Result<String> {
     let mut table = csv::Writer::from_writer(Vec::new());
-    let columns = "t_s,time,stage,live_stage,confidence,hr_bpm,rmssd_ms,breaths_per_min,movement,detail,night";
-    table.write_record(columns.split(','))?;
-    for (number, night) in (1..).zip(nights) {
-        for epoch in &night.epochs {
-            let stages = (epoch.stage, epoch.live_stage, epoch.confidence);
-            let vitals = (epoch.hr_bpm, epoch.rmssd_ms, epoch.breaths_per_min, epoch.movement);
-            table.serialize((epoch.t_s, epoch.time, stages, vitals, epoch.detail, number))?;
-        }
+    for epoch in &night.epochs {
+        let stages = (epoch.stage, epoch.live_stage, epoch.confidence);
+        let vitals = (epoch.hr_bpm, epoch.rmssd_ms, epoch.breaths_per_min, epoch.movement);
+        table.serialize((epoch.t_s, epoch.time, stages, vitals, epoch.detail, number))?;
     }
     Ok(String::from_utf8(table.into_inner()?)?)
 }

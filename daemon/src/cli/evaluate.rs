@@ -8,10 +8,10 @@ use anyhow::{Result, anyhow, bail};
 use hypnod_drivers::files;
 use serde::Serialize;
 
-use super::input::{FileFlags, NoNight, progress_bar, staged};
+use super::input::{FileFlags, NoNight, progress_bar, stage};
 use crate::agreement::{Agreement, CLASSES, Tally};
 use crate::pipeline::epoch_start;
-use crate::record::{Night, Stage};
+use crate::record::{Epoch, Stage};
 use crate::staging::{DEFAULT_MODEL, Shelf};
 
 const SCORING: &str = ".stages.csv";
@@ -68,15 +68,16 @@ pub(super) fn run(args: Args) -> Result<()> {
     let mut failures = Vec::new();
     let progress = progress_bar(scored.len() as u64, "staging");
     for night in progress.wrap_iter(scored.iter()) {
-        let nights = match staged(&night.signals, &FileFlags::default(), &shelf, &args.model) {
-            Ok((nights, _)) => nights,
-            Err(error) if error.is::<NoNight>() => {
-                failures.push(error);
-                Vec::new()
-            }
-            Err(error) => return Err(error),
-        };
-        let stages = stages_by_time(&nights);
+        let mut stages = HashMap::new();
+        let staged = stage(&night.signals, &FileFlags::default(), &shelf, &args.model, |night| {
+            let timed = |epoch: Epoch| Some((epoch.t_s?, (epoch.stage, epoch.live_stage)));
+            stages.extend(night.epochs.into_iter().filter_map(timed));
+            Ok(())
+        });
+        match staged {
+            Err(error) if error.is::<NoNight>() => failures.push(error),
+            other => drop(other?),
+        }
         for (t, label) in files::stages(&night.scoring)? {
             // A scored epoch is matched with the one of ours that holds its middle.
             let ours = stages.get(&epoch_start(t + hypnod_dsp::EPOCH_S / 2.0));
@@ -109,11 +110,6 @@ pub(super) fn run(args: Args) -> Result<()> {
         Format::Text => text(&evaluation),
     };
     Ok(writeln!(std::io::stdout(), "{text}")?)
-}
-
-fn stages_by_time(nights: &[Night]) -> HashMap<i64, (Stage, Stage)> {
-    let epochs = nights.iter().flat_map(|night| &night.epochs);
-    epochs.filter_map(|epoch| Some((epoch.t_s?, (epoch.stage, epoch.live_stage)))).collect()
 }
 
 fn scored_nights(folder: &Path, depth: u8) -> Result<Vec<ScoredNight>> {

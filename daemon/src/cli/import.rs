@@ -1,16 +1,18 @@
 //! `hypnod import`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
 
-use super::input::{FileFlags, nights_of};
+use super::input::{self, FileFlags};
 use super::nights::sleeper_id;
 use crate::config::{Config, ConfigFlag};
 use crate::record::{Epoch, Night};
+use crate::staging::Shelf;
 use crate::store::commands::{Client, Imported};
 use crate::store::exchange::json::{self, Item};
 
@@ -54,9 +56,9 @@ pub(super) fn run(args: Args) -> Result<()> {
         importer.end_file()?;
     }
     if let Some((sleeper, nights)) = staged {
-        nights
-            .into_iter()
-            .try_for_each(|night| importer.take(&sleeper, Item::Night(night.into())))?;
+        for night in serde_json::Deserializer::from_reader(BufReader::new(nights)).into_iter() {
+            importer.take(&sleeper, Item::Night(night?))?;
+        }
     }
     importer.finish(&config)
 }
@@ -103,19 +105,27 @@ fn configured<'a>(config: &'a Config, asked: Option<&str>) -> Result<&'a crate::
     }
 }
 
-fn stage(files: &[PathBuf], args: &Args, config: &Config) -> Result<(String, Vec<Night>)> {
+/// Whose nights they are, and a file that holds them: years of nights do not fit in memory.
+fn stage(files: &[PathBuf], args: &Args, config: &Config) -> Result<(String, File)> {
     let sleeper = configured(config, args.sleeper.as_deref())?;
     let mut flags = args.flags.clone();
     flags.timezone.get_or_insert_with(|| config.zone.clone());
-    let nights = nights_of(files, &flags, args.model.as_ref().unwrap_or(&sleeper.model))?;
-    nights.iter().try_for_each(json::check_night).map_err(|cause| {
-        anyhow!(
-            "{}: {cause}; only recordings with true dates can be stored, and `hypnod analyze` \
-             stages the others",
-            files[0].display()
-        )
+    let model = args.model.as_ref().unwrap_or(&sleeper.model);
+    let no_room =
+        |error| anyhow!("cannot keep the staged nights: {error}; set TMPDIR to a folder with room");
+    let mut nights = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
+    input::stage(files, &flags, &Shelf::default(), model, |night| {
+        json::check_night(&night).map_err(|cause| {
+            anyhow!(
+                "{}: {cause}; only recordings with true dates can be stored, and \
+                 `hypnod analyze` stages the others",
+                files[0].display()
+            )
+        })?;
+        nights.write_all(&serde_json::to_vec(&night)?).map_err(no_room)
     })?;
-    Ok((sleeper.id.clone(), nights))
+    nights.rewind().map_err(no_room)?;
+    Ok((sleeper.id.clone(), nights.into_inner()?))
 }
 
 struct Importer<'a> {

@@ -1,6 +1,7 @@
 //! Recordings named on the command line, played through the pipeline.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use hypnod_drivers::files::{DateOrder, Options, Unit};
@@ -55,33 +56,39 @@ impl FileFlags {
     }
 }
 
-/// The nights in one sleeper's recordings, staged by the named model.
-pub(super) fn nights_of(files: &[PathBuf], flags: &FileFlags, model: &str) -> Result<Vec<Night>> {
-    Ok(staged(files, flags, &Shelf::default(), model)?.0)
-}
-
-/// The same, with the files as they were read and aligned.
-pub(super) fn staged(
+/// Stages one sleeper's recordings and hands over each night as it ends, since an export can
+/// hold years of them. Gives the files as they were read and aligned.
+pub(super) fn stage(
     files: &[PathBuf],
     flags: &FileFlags,
     shelf: &Shelf,
     model: &str,
-) -> Result<(Vec<Night>, Playlist)> {
-    let mut playlist = Playlist::open(files, &flags.options())?;
+    mut each: impl FnMut(Night) -> Result<()>,
+) -> Result<Playlist> {
+    let opening = ProgressBar::new_spinner().with_message("opening");
+    opening.enable_steady_tick(Duration::from_millis(200));
+    let playlist = Playlist::open(files, &flags.options());
+    opening.finish_and_clear();
+    let mut playlist = playlist?;
     shelf.load(model)?;
-    let mut nights = Vec::new();
+    let (mut staged, mut passed_over) = (0, Vec::new());
     let stager = Staging::new(shelf, model, None);
     play(&mut playlist, flags, shelf.needs_waves(model), stager, |night, _| {
-        nights.push(night);
-        Ok(())
+        // The daemon falls back on another model rather than lose a night. Here that would mislead.
+        if let Some(cause) = night.note {
+            passed_over.push(cause);
+            return Ok(());
+        }
+        staged += 1;
+        each(night)
     })?;
-    // The daemon falls back on another model rather than lose a night. Here that would mislead.
-    if let Some(cause) =
-        nights.iter().map(|night| night.note.as_ref()).reduce(Option::and).flatten()
-    {
-        return Err(NoNight(format!("{}: {cause}", files[0].display())).into());
+    let file = files[0].display();
+    match passed_over.first() {
+        Some(cause) if staged == 0 => return Err(NoNight(format!("{file}: {cause}")).into()),
+        Some(cause) => eprintln!("{file}: {} nights are left out: {cause}", passed_over.len()),
+        None => {}
     }
-    Ok((nights, playlist))
+    Ok(playlist)
 }
 
 /// Plays recordings and hands over each night with its measurements. `waves` says whether to
@@ -119,12 +126,15 @@ pub(super) fn play(
         sleeper.take_at(played.file, played.t, played.value);
         if !outputs.is_empty() {
             progress.set_position((playlist.progress() * PROGRESS_STEPS) as u64);
-            hand_over(&mut outputs)?;
+            if outputs.iter().any(|output| matches!(output, Output::Night(..))) {
+                progress.suspend(|| hand_over(&mut outputs))?;
+            }
+            outputs.clear();
         }
     }
+    drop(progress);
     sleeper.finish(&mut outputs);
     hand_over(&mut outputs)?;
-    drop(progress);
 
     for file in &playlist.files {
         file.recording

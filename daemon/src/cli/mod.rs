@@ -75,7 +75,9 @@ pub(crate) fn run() -> Result<()> {
     let command = Command::parse();
     let is_daemon = matches!(command, Command::Run(_));
     crate::logging::start(if is_daemon { LevelFilter::Info } else { LevelFilter::Warn });
-    // Fails only if a provider is set already.
+    // This fails only if a provider is set already. ring lacks post-quantum key exchange, which
+    // is why it is deprecated, but it builds and cross-builds with a C compiler alone.
+    #[allow(deprecated)]
     let _ = rustls::crypto::ring::default_provider().install_default();
     match command {
         Command::Demo(args) => demo::run(args),

@@ -44,10 +44,6 @@ enum Origin {
 }
 
 impl Secret {
-    pub(crate) fn new(text: impl Into<String>) -> Self {
-        Self(Origin::Text(text.into()))
-    }
-
     /// The secret itself, or the cause and mend of not having it.
     pub(crate) fn reveal(&self) -> Result<String, String> {
         let path = match &self.0 {

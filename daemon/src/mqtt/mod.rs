@@ -11,7 +11,6 @@ mod link;
 mod session;
 mod settings;
 mod topics;
-mod trust;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -29,7 +28,6 @@ use link::Link;
 use session::{Plan, Session};
 pub(crate) use settings::{Settings, options};
 use topics::{Leaf, Message, Topics};
-pub(crate) use trust::authorities;
 
 const PART: &str = "mqtt";
 /// The hub's note of the topics of the entities that Home Assistant was told of.

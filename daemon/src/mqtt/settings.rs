@@ -10,8 +10,8 @@ use rustls::pki_types::pem::PemObject;
 use serde::Deserialize;
 use url::Url;
 
-use super::trust::{authorities, certificates};
 use crate::config::{ConfigPath, Secret};
+use crate::trust::{authorities, certificates};
 
 /// A dead link is noticed within twice this, by both ends.
 const KEEP_ALIVE: Duration = Duration::from_secs(30);

@@ -13,6 +13,8 @@ const HISTORY: usize = 2 * 24 * 120;
 /// With this many epochs of heart rate, the history holds a waking day to compare with.
 const A_DAY_WORN: usize = 12 * 120;
 const ROUND_THE_CLOCK: usize = 21 * 120;
+/// One epoch in this many is enough to know the levels of hours and days.
+const STRIDE: usize = 10;
 const USUAL_DAY: std::ops::Range<i8> = 8..21;
 /// The highest resting pulse at night, for a wearer whose days are not known.
 const RESTING_BPM: f32 = 85.0;
@@ -62,7 +64,8 @@ impl Rest {
         let lately = || self.heart_rates.iter().rev().take(SPELL).flatten().copied();
         let pulse = median(lately())?;
         let moving = self.movement.iter().flatten().filter(|level| **level > MOVING).count();
-        let above_rest = median(self.at_rest.iter().copied()).map_or(0.0, |rest| pulse - rest);
+        let above_rest = median(self.at_rest.iter().rev().step_by(STRIDE).copied())
+            .map_or(0.0, |rest| pulse - rest);
         if self.resting == Some(true) {
             // By night a dream raises the pulse as much as being up does by day.
             let is_up = moving > SPELL * 3 / 5 || above_rest > if is_day { 8.0 } else { 15.0 };
@@ -72,13 +75,14 @@ impl Rest {
             return self.resting;
         }
         let is_low = || {
-            let history = || self.heart_rates.iter().flatten().copied();
-            // Only then is the lowest fifth a sleeping pulse, and not one at a desk.
-            let is_worn_asleep = || {
-                self.heart_rates.iter().rev().take(HISTORY / 2).flatten().count() >= ROUND_THE_CLOCK
+            let back = |epochs| {
+                self.heart_rates.iter().rev().take(epochs).step_by(STRIDE).flatten().copied()
             };
-            let below = |share| quantile(history(), share).unwrap_or_default();
-            match (history().count() >= A_DAY_WORN, is_day) {
+            let worn_of = |epochs| back(epochs).count() * STRIDE;
+            // Only then is the lowest fifth a sleeping pulse, and not one at a desk.
+            let is_worn_asleep = || worn_of(HISTORY / 2) >= ROUND_THE_CLOCK;
+            let below = |share| quantile(back(HISTORY), share).unwrap_or_default();
+            match (worn_of(HISTORY) >= A_DAY_WORN, is_day) {
                 (false, false) => pulse < RESTING_BPM,
                 (false, true) => false,
                 (true, false) => pulse <= below(0.45),

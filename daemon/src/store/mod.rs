@@ -205,10 +205,6 @@ impl Store {
         }
     }
 
-    pub(crate) fn remove_note(&self, owner: &str, key: &str) {
-        self.state().set_note(owner, key, None);
-    }
-
     /// Keeps readings as they arrived, if `capture_mb` is set.
     pub(crate) fn capture(
         &self,

@@ -391,11 +391,10 @@ fn notes_outlive_a_restart_and_belong_to_their_owner() {
     let rig = Rig::new();
     rig.store.set_note("", "topics", &["x"]);
     rig.store.set_note("a", "topics", &["y"]);
-    rig.store.set_note("a", "gone", &1);
-    rig.store.remove_note("a", "gone");
+
     let rig = rig.crash(|_| {});
     let topics = |owner| rig.store.note::<Vec<String>>(owner, "topics");
-    assert_eq!((topics("a"), rig.store.note::<u8>("a", "gone")), (Some(vec!["y".into()]), None));
+    assert_eq!(topics("a"), Some(vec!["y".into()]));
     rig.store.forget_sleeper("a").unwrap();
     assert_eq!((topics(""), topics("a")), (Some(vec!["x".into()]), None));
 }

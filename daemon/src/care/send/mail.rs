@@ -15,7 +15,7 @@ use super::{Failure, Post, TIMEOUT, fingerprint};
 use crate::care::letter::{FOOTER, Letter};
 use crate::care::settings::mailbox;
 use crate::config::{ConfigPath, Secret};
-use crate::mqtt::authorities;
+use crate::trust::authorities;
 
 /// The `[mail]` table.
 #[derive(Clone, Debug, Deserialize)]

@@ -11,7 +11,7 @@ use url::Url;
 use super::{Failure, Post, TIMEOUT};
 use crate::care::letter::Kind;
 use crate::config::{ConfigPath, Secret};
-use crate::mqtt::authorities;
+use crate::trust::authorities;
 
 /// A `[[sleeper.care.webhook]]` table.
 #[derive(Clone, Debug, Deserialize)]

@@ -9,7 +9,7 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use hypnod_models::runtime;
 use jiff::{Timestamp, ToSpan, ZonedDateTime};
 
@@ -49,7 +49,10 @@ pub(super) fn run(args: Args) -> Result<()> {
     let folder =
         folder.context("cannot make a folder for the demo; set TMPDIR to a writable one")?;
     let bedroom = Bedroom::open().context("cannot set up the simulated sensors")?;
-    let listen = args.listen.map_or_else(|| free_address(USUAL_PORT), Ok)?;
+    let listen = match args.listen {
+        Some(address) if address.port() != 0 => address,
+        any_port => free_address(any_port.map_or(USUAL_PORT, |address| address.port()))?,
+    };
     let broker_url = args.broker.clone().map_or_else(broker::start, Ok)?;
     let text = format!(
         "hub = \"{HUB}\"\ndata_dir = \"data\"\n[mqtt]\nurl = {}\n[web]\nlisten = \"{listen}\"\n{}",
@@ -64,16 +67,15 @@ pub(super) fn run(args: Args) -> Result<()> {
     super::block_on(async {
         let stop = stop_signal()?;
         let broker = config.mqtt.clone().context("the demo has no broker")?;
-        let subscriber =
-            subscriber::connect(&broker).await.map_err(|cause| anyhow!("--broker: {cause:#}"))?;
         let daemon = Daemon::open(config, pace)?;
         let hub = Arc::clone(&daemon.hub);
         hub.clock.limit_to(0);
         println!(
-            "The night is simulated, at {speed} times real speed. Your own data is not touched.\n\
-             Dashboard: http://{listen}\n"
+            "The night is simulated, at {speed} times real speed. Your own data is not touched."
         );
-        earlier_nights::store(&hub, &shelf, if args.once { 2 } else { 21 });
+        earlier_nights::store(&hub, &shelf, if args.once { 2 } else { 14 });
+        let subscriber = subscriber::connect(&broker).await.context("the broker")?;
+        println!("Dashboard: http://{listen}\n");
         bedroom.play(Arc::clone(&hub));
         let mut shown = Ok(());
         let until_morning = async {

@@ -20,7 +20,7 @@ pub(crate) fn authorities(
 }
 
 /// The certificates in the PEM file that the configuration's `key` names.
-pub(super) fn certificates(
+pub(crate) fn certificates(
     key: &str,
     ConfigPath(path): &ConfigPath,
 ) -> Result<Vec<CertificateDer<'static>>, String> {
