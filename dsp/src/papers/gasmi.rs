@@ -3,9 +3,9 @@
 use super::breathing;
 use super::intervals::{Sequence, rates};
 use super::row::{around, difference, ratio, tabulate};
-use crate::EpochSignals;
 use crate::features::Table;
 use crate::stats::{deviation, mean};
+use crate::{EpochSignals, Sample};
 
 /// The REM index spans ten minutes on either side.
 const REM_REACH: usize = 20;
@@ -33,6 +33,17 @@ struct Relative {
 }
 
 impl Relative {
+    fn of(values: [Option<f32>; 6]) -> Option<Self> {
+        Some(Self {
+            interval: values[0]?,
+            heart: values[1]?,
+            heart_variation: values[2]?,
+            rem_index: values[3]?,
+            breathing: values[4]?,
+            breathing_variation: values[5]?,
+        })
+    }
+
     /// NREM takes `needed` of its four conditions, REM all of its own, and the rest is wake.
     fn stage(&self, [a1, a2, a3, a4, a5]: [f32; 5], needed: usize) -> Stage {
         let c1 = self.heart < a1;
@@ -100,7 +111,7 @@ fn rem_index(heart: &[Option<f32>]) -> Variable {
 
 pub fn table(night: &[EpochSignals]) -> Table {
     let (beats, breaths) = (Sequence::of_beats(night), Sequence::of_breaths(night));
-    let rates_of = |sequence: &Sequence, epoch: usize, reported: &[crate::Sample]| {
+    let rates_of = |sequence: &Sequence, epoch: usize, reported: &[Sample]| {
         let reported = || reported.iter().map(|sample| sample.value).collect();
         if sequence.covers(epoch) { rates(sequence.within(epoch)) } else { reported() }
     };
@@ -138,19 +149,6 @@ pub fn table(night: &[EpochSignals]) -> Table {
             row.put("rules", name, relative.map(|each| f32::from(each.vote(needed) as u8)));
         }
     })
-}
-
-impl Relative {
-    fn of(values: [Option<f32>; 6]) -> Option<Self> {
-        Some(Self {
-            interval: values[0]?,
-            heart: values[1]?,
-            heart_variation: values[2]?,
-            rem_index: values[3]?,
-            breathing: values[4]?,
-            breathing_variation: values[5]?,
-        })
-    }
 }
 
 #[cfg(test)]
