@@ -8,6 +8,8 @@ mod columns;
 mod measures;
 mod rate;
 mod scale;
+#[cfg(test)]
+mod tests;
 mod variability;
 mod window;
 

@@ -15,5 +15,8 @@ def folds_by_person(recordings: Iterable[Recording], count: int = 5) -> dict[str
 
     people = sorted({(each.data_set, each.person) for each in recordings}, key=shuffled)
     if len(people) < count:
-        raise TrainingError(f"{count} folds need {count} people, not {len(people)}; ask for fewer")
+        raise TrainingError(
+            f"{count} folds need {count} people, not {len(people)}; ask for fewer, or rename "
+            "the nights: what comes before a `_` names the person"
+        )
     return {person: place % count for place, (_, person) in enumerate(people)}

@@ -92,6 +92,28 @@ def lossy_beats(source: Source, random: Generator) -> Source | None:
     return replace(source, signals=source.signals | {"beats": beats})
 
 
+def rescaled(source: Source, random: Generator) -> Source | None:
+    """The same swings of the rate at another size, so that their size does not betray the device.
+
+    Watches damp them, so a reported rate's grow and the beats' shrink.
+    """
+
+    def swings(values: pd.Series, width: int) -> pd.Series:
+        return (values - values.rolling(width, center=True).mean()).fillna(0)
+
+    if "beats" in source.signals:
+        times = source.signals["beats"].t_s
+        # Clipped, since a gap would pull the beats around it far from their stages.
+        shifts = (swings(times, 301) * random.uniform(0.1, 0.5)).clip(-6, 6)
+        beats = pd.DataFrame({"t_s": np.sort(times - shifts)})
+        return replace(source, signals=source.signals | {"beats": beats})
+    rate = source.heart_rate()
+    if rate is None:
+        return None
+    grown = rate.hr_bpm * np.exp(swings(np.log(rate.hr_bpm), 61) * random.uniform(0.15, 0.8))
+    return source.with_rate_only(rate.assign(hr_bpm=grown))
+
+
 def late_start(source: Source, random: Generator) -> Source | None:
     """Switched on in the middle of the night."""
     first = int(len(source.stages) * random.uniform(0.2, 0.6))
@@ -130,7 +152,8 @@ VARIANTS: dict[str, tuple[Degradation, float]] = {
     "lost and jittered beats": (lossy_beats, 0.7),
     "a start in mid-night": (late_start, 0.3),
     "a nap": (nap, 0.3),
-    "an hour awake first": (awake_in_bed, 0.25),
+    "an hour awake first": (awake_in_bed, 0.3),
+    "swings of another size": (rescaled, 0.7),
 }
 
 

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,15 @@ class Columns:
     names: Sequence[str]
 
     def index(self, name: str) -> int:
-        return self.names.index(f"{self.form}.{name}")
+        return self._places[f"{self.form}.{name}"]
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    @cached_property
+    def of_view(self) -> dict[str, np.ndarray]:
+        return {view: self.starting([view]) for view in VIEWS}
 
     def starting(self, prefixes: Collection[str]) -> np.ndarray:
         wanted = tuple(f"{self.form}.{prefix}" for prefix in prefixes)
@@ -48,7 +57,8 @@ class Columns:
     def without(self, rows: np.ndarray, views: Collection[str]) -> np.ndarray:
         """The rows as they would be without those signals."""
         masked = rows.copy()
-        masked[:, self.starting(views)] = np.nan
+        for view in views:
+            masked[:, self.of_view[view]] = np.nan
         return masked
 
 

@@ -23,7 +23,7 @@ RECIPES = {
         also_reads=(HOURS,),
         hides={"movement": 0.4, "rate": 0.2},
         members=2,
-        steps=220,
+        steps=260,
         rounds=80,
     ),
     "beats": Recipe(
@@ -51,7 +51,7 @@ CLASS_WEIGHTS = (1.7, 1.0, 1.6, 1.25)
 def trust(present: Mapping[str, bool]) -> dict[str, float]:
     """How much each expert's evidence counts. They overlap, so together they get about 1."""
     if present["beats"]:
-        return {"rate": 0.65, "beats": 0.4}
+        return {"rate": 0.68, "beats": 0.4}
     if not (present["rate"] or present["movement"]):
         return {"breathing": 0.9}
     return {"rate": 0.85, "breathing": 0.4} if present["breathing"] else {"rate": 1.0}
