@@ -31,7 +31,9 @@ def _import_edf(arguments: argparse.Namespace) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="models/train/run", description="Trains models for hypnod.")
+    parser = argparse.ArgumentParser(
+        prog="models/train/run", description="Trains models for hypnod."
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     train = commands.add_parser("train", help="validate, train and export a model like `auto`")

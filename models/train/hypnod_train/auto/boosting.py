@@ -11,7 +11,7 @@ import lightgbm
 import numpy as np
 
 from hypnod_train.auto.examples import CLASS_NAMES, DEEP, LIGHT, REM, WAKE
-from hypnod_train.graphs import Builder, Leaf, Split, lightgbm_trees
+from hypnod_train.graphs import Leaf, Split, lightgbm_trees
 
 #: For each stage: the features that may only speak for it (1) or only against it (-1).
 PHYSIOLOGY = {
@@ -88,16 +88,17 @@ class Trees:
             evidence[:, stage] = booster.predict(rows, raw_score=True, num_threads=1)
         return evidence
 
-    def export(self, graph: Builder, rows: str) -> str:
-        def speak_for(stage: int, node: Split | Leaf) -> Split | Leaf:
-            if isinstance(node, Leaf):
-                return Leaf({stage: node.values[0]})
-            left, right = speak_for(stage, node.left), speak_for(stage, node.right)
-            return replace(node, left=left, right=right)
+    def placed(self, reads: np.ndarray, first_output: int) -> list[Split | Leaf]:
+        """The trees for a graph in which their features stand at `reads`."""
 
-        trees = [
-            speak_for(stage, tree)
+        def place(output: int, node: Split | Leaf) -> Split | Leaf:
+            if isinstance(node, Leaf):
+                return Leaf({output: node.values[0]})
+            left, right = place(output, node.left), place(output, node.right)
+            return replace(node, feature=reads[node.feature], left=left, right=right)
+
+        return [
+            place(first_output + stage, tree)
             for stage, booster in self.boosters.items()
             for tree in lightgbm_trees(booster.dump_model())
         ]
-        return graph.trees(rows, trees, len(CLASS_NAMES))

@@ -12,7 +12,6 @@ import numpy as np
 from hypnod_train.auto.boosting import Trees
 from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, Columns, Example, class_shares
 from hypnod_train.auto.network import Batch, Networks, fit_member
-from hypnod_train.graphs import Builder
 from hypnod_train.recordings import UNSCORED
 
 STRETCH_EPOCHS = 128
@@ -119,13 +118,6 @@ class Scaler:
         scaled[missing] = 0
         return np.concatenate([scaled, missing[..., self.flags]], axis=-1)
 
-    def export(self, graph: Builder, rows: str) -> str:
-        missing = graph.op("IsNaN", rows)
-        scaled = graph.op("Mul", graph.op("Sub", rows, self.centre), self.gain)
-        filled = graph.op("Clip", graph.op("Where", missing, 0.0, scaled), -CLIP, CLIP)
-        flags = graph.to_float(graph.op("Gather", missing, self.flags, axis=1))
-        return graph.op("Concat", filled, flags, axis=1)
-
 
 @dataclass(frozen=True)
 class Expert:
@@ -138,12 +130,6 @@ class Expert:
         own = rows[:, self.reads]
         by_networks = self.networks.evidence(self.scaler(own))
         return TREE_SHARE * self.trees.evidence(own) + (1 - TREE_SHARE) * by_networks
-
-    def export(self, graph: Builder, rows: str, state: Sequence[str]) -> tuple[str, list[str]]:
-        own = graph.op("Gather", rows, self.reads, axis=1)
-        by_networks, next_state = self.networks.export(graph, self.scaler.export(graph, own), state)
-        by_trees = graph.op("Mul", self.trees.export(graph, own), TREE_SHARE)
-        return graph.op("Add", by_trees, graph.op("Mul", by_networks, 1 - TREE_SHARE)), next_state
 
 
 def fit_expert(recipe: Recipe, columns: Columns, examples: Sequence[Example]) -> Expert | None:

@@ -1,7 +1,7 @@
 """A small LSTM over the epoch sequence: trained with JAX, written out as ONNX."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,46 +104,68 @@ def fit_member(draw: Callable[[], Batch], directions: int, steps: int, seed: int
 
 @dataclass(frozen=True)
 class Networks:
-    """Several networks whose evidence is averaged. They export as one wide LSTM."""
+    """Several networks that read the same inputs, and whose evidence is averaged."""
 
     members: Sequence[Weights]
-
-    @property
-    def state_size(self) -> int:
-        return len(self.members) * MEMORY
 
     def evidence(self, inputs: np.ndarray) -> np.ndarray:
         each = [_evidence(member, inputs[:, None])[:, 0] for member in self.members]
         return np.mean(each, axis=0)
 
-    def _all(self, name: str) -> list[np.ndarray]:
+    def parts(self, name: str) -> list[np.ndarray]:
         return [member[name] for member in self.members]
 
-    def _gate_matrix(self, name: str) -> np.ndarray:
-        """As `[directions, gates * units, inputs]`, with no member reading another's units."""
-        by_gate = zip(*(np.split(each, GATES, axis=-1) for each in self._all(name)), strict=True)
-        blocks = [[block_diag(*way).T for way in zip(*gate, strict=True)] for gate in by_gate]
-        return np.concatenate(blocks, axis=1)
 
-    def export(self, graph: Builder, inputs: str, state: Sequence[str]) -> tuple[str, list[str]]:
-        """Gives the evidence and the next hidden and cell state. `state` is empty at the start."""
-        directions, count = len(self.members[0]["gates"]), len(self.members)
-        embed = np.hstack(self._all("embed")), np.hstack(self._all("embed_bias"))
-        embedded = graph.op("Relu", graph.op("Gemm", inputs, *embed))
-        biases = np.stack([each.reshape(directions, GATES, -1) for each in self._all("gate_bias")])
-        bias = biases.transpose(1, 2, 0, 3).reshape(directions, -1)
-        memory, *next_state = graph.op_with_outputs(
-            "LSTM",
-            3,
-            graph.op("Unsqueeze", embedded, [1]),
-            self._gate_matrix("gates"),
-            self._gate_matrix("recurrent"),
-            np.hstack([bias, np.zeros_like(bias)]),
-            *(["", *state] if state else []),
-            hidden_size=self.state_size,
-            direction="bidirectional" if directions == 2 else "forward",
-        )
-        both = graph.op("Concat", embedded, graph.op("Flatten", memory), axis=1)
-        from_memory = np.vstack(np.concatenate(self._all("from_memory"), axis=1))
-        out = np.vstack([*self._all("from_embedding"), from_memory]) / count
-        return graph.op("Gemm", both, out, np.mean(self._all("bias"), axis=0)), next_state
+def state_size(teams: Sequence[Networks]) -> int:
+    return MEMORY * sum(len(team.members) for team in teams)
+
+
+def _gate_matrix(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """As `[directions, gates * units, inputs]`, with no member reading another's units."""
+    by_gate = zip(*(np.split(each, GATES, axis=-1) for each in parts), strict=True)
+    blocks = [[block_diag(*way).T for way in zip(*gate, strict=True)] for gate in by_gate]
+    return np.concatenate(blocks, axis=1)
+
+
+def export_networks(
+    graph: Builder,
+    teams: Sequence[Networks],
+    reads: Sequence[np.ndarray],
+    inputs: str,
+    state: Sequence[str],
+) -> tuple[str, list[str]]:
+    """Gives the teams' evidence side by side, and the next hidden and cell state.
+
+    All run as one wide LSTM, since a live epoch costs by the node and hardly by the size.
+    `reads` has a matrix for each team that picks its inputs. `state` is empty at the start.
+    """
+
+    def parts(name: str) -> list[np.ndarray]:
+        return [part for team in teams for part in team.parts(name)]
+
+    def averaging(by_team: Iterable[list[np.ndarray]]) -> np.ndarray:
+        return block_diag(*(np.vstack(team) / len(team) for team in by_team))
+
+    directions = len(parts("gates")[0])
+    embed = [pick @ np.hstack(team.parts("embed")) for pick, team in zip(reads, teams, strict=True)]
+    linear = graph.op("Gemm", inputs, np.hstack(embed), np.hstack(parts("embed_bias")))
+    embedded = graph.op("Relu", linear)
+    biases = np.stack([each.reshape(directions, GATES, -1) for each in parts("gate_bias")])
+    bias = biases.transpose(1, 2, 0, 3).reshape(directions, -1)
+    memory, *next_state = graph.op_with_outputs(
+        "LSTM",
+        3,
+        graph.op("Unsqueeze", embedded, [1]),
+        _gate_matrix(parts("gates")),
+        _gate_matrix(parts("recurrent")),
+        np.hstack([bias, np.zeros_like(bias)]),
+        *(["", *state] if state else []),
+        hidden_size=state_size(teams),
+        direction="bidirectional" if directions == 2 else "forward",
+    )
+    out = [averaging(team.parts("from_embedding") for team in teams)]
+    for way in range(directions):
+        out.append(averaging([part[way] for part in team.parts("from_memory")] for team in teams))
+    both = graph.op("Concat", embedded, graph.op("Flatten", memory), axis=1)
+    offsets = np.hstack([np.mean(team.parts("bias"), axis=0) for team in teams])
+    return graph.op("Gemm", both, np.vstack(out), offsets), next_state

@@ -1,4 +1,4 @@
-"""One form of `auto`: the product of its experts and a prior, as NumPy and as ONNX."""
+"""One form of `auto`: the product of its experts and a prior."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -10,11 +10,11 @@ from scipy.special import softmax
 
 from hypnod_train import TrainingError
 from hypnod_train.auto.degrade import AS_RECORDED
-from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, Columns, Example, class_shares
+from hypnod_train.auto.examples import VIEWS, Columns, Example, class_shares
 from hypnod_train.auto.expert import Expert, Recipe, fit_expert
-from hypnod_train.graphs import Builder, Shape
+from hypnod_train.auto.network import state_size
 
-HOURS = "night.hours"
+HOURS = "night.hours.mean1.raw"
 DOUBT = "night.doubt.mean1.raw"
 
 RECIPES = {
@@ -42,19 +42,23 @@ RECIPES = {
 #: An irregular or paced rhythm shrinks the log odds by this share. No scored night has one, so
 #: this is caution and not a measurement.
 DOUBT_SHRINK = 0.45
+#: People go to bed awake, and next to nobody starts with REM; the training nights, many of which
+#: begin in the middle, understate both. These log odds fade out over the first half hour.
+EARLY_ODDS = np.array([0.8, 0, 0, -2.0])
+EARLY_HOURS = 0.5
 #: The final form averages its log odds over neighbouring epochs, which halves the changes of stage.
 SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
 #: Left to the plain probabilities, light sleep would take far more than its share of the night.
-CLASS_WEIGHTS = (1.7, 1.0, 1.6, 1.25)
+CLASS_WEIGHTS = (1.55, 1.0, 1.6, 1.25)
 
 
 def trust(present: Mapping[str, bool]) -> dict[str, float]:
     """How much each expert's evidence counts. They overlap, so together they get about 1."""
     if present["beats"]:
-        return {"rate": 0.68, "beats": 0.4}
+        return {"rate": 0.68, "beats": 0.44}
     if not (present["rate"] or present["movement"]):
         return {"breathing": 0.9}
-    return {"rate": 0.85, "breathing": 0.4} if present["breathing"] else {"rate": 1.0}
+    return {"rate": 0.85, "breathing": 0.4} if present["breathing"] else {"rate": 0.95}
 
 
 @dataclass(frozen=True)
@@ -65,17 +69,14 @@ class Stager:
 
     @property
     def state_shape(self) -> list[int]:
-        return [1, 1, sum(self._state_sizes())]
+        """The hidden state and the cell state."""
+        return [2, 1, state_size([expert.networks for expert in self.experts.values()])]
 
     def inputs(self, rows: np.ndarray) -> list[np.ndarray]:
         """What the graph takes for a night from its start."""
         return [rows, np.zeros(self.state_shape)] if self.columns.form == "live" else [rows]
 
-    def _state_sizes(self) -> list[int]:
-        """A hidden state and a cell state for each expert."""
-        return [each.networks.state_size for each in self.experts.values() for _ in range(2)]
-
-    def _mixes(self) -> tuple[list[int], np.ndarray, np.ndarray]:
+    def mixes(self) -> tuple[list[int], np.ndarray, np.ndarray]:
         """The features that tell the mix of signals, their place values, and each mix's trust."""
         mixes = itertools.product([True, False], repeat=len(VIEWS))
         shares = [trust(dict(zip(VIEWS, mix, strict=True))) for mix in mixes]
@@ -85,50 +86,14 @@ class Stager:
 
     def probabilities(self, rows: np.ndarray) -> np.ndarray:
         """By the trainers' own code, which the graph must agree with."""
-        telling, places, table = self._mixes()
+        telling, places, table = self.mixes()
         shares = table[(np.isnan(rows[:, telling]) @ places).astype(int)]
         evidence = np.stack([expert.evidence(rows) for expert in self.experts.values()], axis=1)
         odds = (shares[..., None] * evidence).sum(1) + np.log(self.prior)
+        odds += (1 - rows[:, [self.columns.index(HOURS)]] / EARLY_HOURS).clip(0, 1) * EARLY_ODDS
         if self.columns.form == "final":
             odds = convolve1d(odds, SMOOTHING, axis=0, mode="nearest")
         return softmax(odds * (1 - DOUBT_SHRINK * rows[:, [self.columns.index(DOUBT)]]), axis=1)
-
-    def graph(self) -> bytes:
-        """Takes `features`; when live also `state`, and then gives the next state too."""
-        live = self.columns.form == "live"
-        inputs: dict[str, Shape] = {"features": ["epochs", len(self.columns.names)]}
-        graph = Builder(inputs | ({"state": self.state_shape} if live else {}))
-        sizes = self._state_sizes()
-        state = graph.op_with_outputs("Split", len(sizes), "state", sizes, axis=2) if live else []
-        evidence, next_state = [], []
-        for at, expert in enumerate(self.experts.values()):
-            own, own_state = expert.export(graph, "features", state[2 * at : 2 * at + 2])
-            evidence.append(own)
-            next_state += own_state
-        probabilities = graph.op("Softmax", self._export_odds(graph, evidence))
-        outputs: dict[str, tuple[str, Shape]] = {
-            "probabilities": (probabilities, ["epochs", len(CLASS_NAMES)])
-        }
-        if live:
-            outputs["next_state"] = (graph.op("Concat", *next_state, axis=2), self.state_shape)
-        return graph.finish(outputs)
-
-    def _export_odds(self, graph: Builder, evidence: Sequence[str]) -> str:
-        telling, places, table = self._mixes()
-        missing = graph.op("IsNaN", graph.op("Gather", "features", telling, axis=1))
-        mix = graph.to_index(graph.op("MatMul", graph.to_float(missing), places))
-        shares = graph.op("Gather", np.repeat(table, len(CLASS_NAMES), axis=1), mix)
-        weighed = graph.op("Mul", graph.op("Concat", *evidence, axis=1), shares)
-        summing = np.tile(np.eye(len(CLASS_NAMES)), (len(evidence), 1))
-        odds = graph.op("Gemm", weighed, summing, np.log(self.prior))
-        if self.columns.form == "final":
-            margin = len(SMOOTHING) // 2
-            padded = graph.op("Pad", odds, [margin, 0, margin, 0], mode="edge")
-            image = graph.op("Unsqueeze", padded, [0, 1])
-            smooth = graph.op("Conv", image, SMOOTHING.reshape(1, 1, -1, 1))
-            odds = graph.op("Squeeze", smooth, [0, 1])
-        doubt = graph.op("Gather", "features", [self.columns.index(DOUBT)], axis=1)
-        return graph.op("Mul", odds, graph.op("Sub", 1.0, graph.op("Mul", doubt, DOUBT_SHRINK)))
 
 
 def fit_stager(

@@ -20,6 +20,7 @@ from hypnod_train.auto.examples import (
     load_variants,
     of_form,
 )
+from hypnod_train.auto.graph import to_onnx
 from hypnod_train.auto.stager import CLASS_WEIGHTS, DOUBT, Stager, fit_stager
 from hypnod_train.export import Graph, trained_on, write_model
 from hypnod_train.folds import folds_by_person
@@ -62,7 +63,7 @@ def _with_known_answer(stager: Stager) -> Graph:
     question = np.concatenate(masked).round(2).astype(np.float32)
     question[:, columns.index(DOUBT)] = np.arange(len(question)) == len(question) - 1
     answer = stager.probabilities(question)
-    return Graph(stager.graph(), columns.names, stager.inputs(question), answer)
+    return Graph(to_onnx(stager), columns.names, stager.inputs(question), answer)
 
 
 def _train_form(

@@ -9,6 +9,7 @@ import numpy as np
 from hypnod_train import scores
 from hypnod_train.auto.degrade import AS_RECORDED
 from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, WAKE, Columns, Example
+from hypnod_train.auto.graph import to_onnx
 from hypnod_train.auto.stager import CLASS_WEIGHTS, Stager
 from hypnod_train.graphs import Runner
 from hypnod_train.recordings import EPOCH_S, UNSCORED
@@ -44,7 +45,7 @@ def _trials(columns: Columns, example: Example) -> Iterator[tuple[str, np.ndarra
 
 def try_out(stager: Stager, examples: Sequence[Example]) -> Outcomes:
     """Stages through the exported graph, so that the scores are those of what is shipped."""
-    run = Runner(stager.graph())
+    run = Runner(to_onnx(stager))
     outcomes: Outcomes = defaultdict(list)
     for example in examples:
         for test, rows, truth in _trials(stager.columns, example):
