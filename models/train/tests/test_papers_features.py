@@ -4,7 +4,6 @@ import neurokit2 as nk
 import numpy as np
 import pandas as pd
 import pytest
-from papers_support import recording
 from scipy import signal, spatial, stats
 
 from hypnod_train.features import run_features
@@ -22,9 +21,9 @@ NONLINEAR = "SD1 SD2 SD1SD2 S CVI CSI CSI_Modified GI C1d C1a SD1d SD1a C2d C2a 
 
 
 @pytest.fixture(scope="module")
-def beats(tmp_path_factory):
+def beats(data, tmp_path_factory):
     """An hour of real beats as a file, and its intervals in ms by the time at which they end."""
-    times = pd.read_csv(recording("labelled/slpdb/slp41.beats.csv.gz")).t_s
+    times = pd.read_csv(data / "labelled/slpdb/slp41.beats.csv.gz").t_s
     times = times[times < 3600]
     path = tmp_path_factory.mktemp("papers") / "hour.beats.csv"
     times.to_csv(path, index=False)
@@ -138,8 +137,8 @@ def test_gasmis_variables(beats):
     )
 
 
-def test_siams_features_of_a_real_chest_signal(tmp_path):
-    chest = pd.read_csv(recording("labelled/slpdb/slp60.resp.csv.gz")).value[:7200]
+def test_siams_features_of_a_real_chest_signal(data, tmp_path):
+    chest = pd.read_csv(data / "labelled/slpdb/slp60.resp.csv.gz").value[:7200]
     wave = signal.resample_poly(chest - chest.mean(), 5, 1)
     path = tmp_path / "hour.resp.csv"
     pd.DataFrame({"t_s": np.arange(len(wave)) / 10, "value": wave}).to_csv(path, index=False)
@@ -161,9 +160,9 @@ def test_siams_features_of_a_real_chest_signal(tmp_path):
         agree(table.loc[start], "wave", expected, WAVE_TOLERANCE)
 
 
-def test_breathing_in_the_beats_has_the_pace_of_even_breaths():
-    table = run_features([recording("labelled/slpdb/slp60.beats.csv.gz")], "svm")
-    chest = pd.read_csv(recording("labelled/slpdb/slp60.resp.csv.gz"))
+def test_breathing_in_the_beats_has_the_pace_of_even_breaths(data):
+    table = run_features([data / "labelled/slpdb/slp60.beats.csv.gz"], "svm")
+    chest = pd.read_csv(data / "labelled/slpdb/slp60.resp.csv.gz")
     places, _ = signal.find_peaks(chest.value, distance=4, prominence=chest.value.std() / 2)
     periods = chest.t_s[places].diff().groupby(chest.t_s[places] // 30 * 30)
     even = (periods.std() / periods.mean() < 0.15) & (periods.size() > 3)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from papers_support import recording
 
 from hypnod_train import TrainingError
 from hypnod_train.features import hypnod
@@ -68,9 +67,9 @@ def test_the_recurrence_plots_export_gives_its_probabilities():
     assert Runner(trained.onnx())(rows)[0] == pytest.approx(expected, abs=1e-4)
 
 
-def test_hypnod_stages_a_users_own_model_as_its_trainer_does(tmp_path, monkeypatch):
+def test_hypnod_stages_a_users_own_model_as_its_trainer_does(data, tmp_path, monkeypatch):
     monkeypatch.setenv("HYPNOD_CACHE", str(tmp_path))
-    nights = [each for each in find_recordings(recording("labelled/slpdb")) if each.id == "slp60"]
+    nights = [each for each in find_recordings(data / "labelled/slpdb") if each.id == "slp60"]
     siam.train(nights, Options(tmp_path, folds=0, classes=3, effort=0.2))
     nights = stand_ins.supply(nights, (("resp",), stand_ins.breathing_wave))
     sample = study.load(nights, "radar-forest", "forest", 3)
@@ -128,9 +127,9 @@ def test_no_label_is_on_both_sides_of_either_split():
     assert all(len(part.labels()) for part in rest.inner_split())
 
 
-def test_a_stand_in_needs_no_stages_and_gives_way_to_a_real_signal(tmp_path, monkeypatch):
+def test_a_stand_in_needs_no_stages_and_gives_way_to_a_real_signal(data, tmp_path, monkeypatch):
     monkeypatch.setenv("HYPNOD_CACHE", str(tmp_path))
-    beats = {"beats": recording("labelled/slpdb/slp67x.beats.csv.gz")}
+    beats = {"beats": data / "labelled/slpdb/slp67x.beats.csv.gz"}
     nights = [Recording("a", "1", beats), Recording("a", "2", beats | {"resp": tmp_path})]
     nights.append(Recording("a", "3", {"hr": tmp_path}))
     derived, real = stand_ins.supply(nights, (("resp",), stand_ins.breathing_wave))
