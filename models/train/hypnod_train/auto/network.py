@@ -31,7 +31,7 @@ def _initial(random: np.random.Generator, inputs: int, classes: int, directions:
         return (random.normal(size=shape) * 0.5 / np.sqrt(shape[-2])).astype(np.float32)
 
     # ONNX orders the gates input, output, forget, cell. An open forget gate starts with memory.
-    gate_bias = np.repeat(np.float32([0, 0, 1.5, 0]), MEMORY)
+    gate_bias = np.repeat(np.array([0, 0, 1.5, 0], np.float32), MEMORY)
     return {
         "embed": draw(inputs, EMBEDDING),
         "embed_bias": np.zeros(EMBEDDING, np.float32),

@@ -27,7 +27,7 @@ from hypnod_train.folds import folds_by_person
 from hypnod_train.recordings import Recording, read_stages, to_classes
 
 #: The views missing from each row of the known answer, so that every expert and mix is checked.
-QUESTION_LACKS = (
+QUESTION_LACKS: tuple[list[str], ...] = (
     [],
     ["movement"],
     ["beats"],

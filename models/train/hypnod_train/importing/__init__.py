@@ -57,7 +57,9 @@ def _write_night(recording: Path, spans: Sequence[Span], out: Path, channels: Ch
 
 def import_all(paths: Sequence[Path], out: Path, channels: Channels) -> None:
     """Imports every night that it can, and fails at the end if any was left out."""
-    recordings, scorings, faults = [], [], []
+    recordings: list[Path] = []
+    scorings: list[Path] = []
+    faults = []
     for file in _find_files(paths):
         try:
             (recordings if has_signals(file) else scorings).append(file)
