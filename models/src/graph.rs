@@ -113,6 +113,8 @@ fn open(environment: &ort::environment::Environment, onnx: &[u8]) -> ort::Result
         .with_inter_threads(1)?
         .with_intra_op_spinning(false)?
         .with_memory_pattern(false)?
+        // An arena would keep the morning's megabytes for good.
+        .with_execution_providers([ort::ep::CPU::default().with_arena_allocator(false).build()])?
         .with_optimization_level(GraphOptimizationLevel::Level1)?
         .commit_from_memory(onnx)
 }
