@@ -68,7 +68,7 @@ fn trust(placement: Placement) -> f32 {
 }
 
 /// Enough beats outrank any reported rate, which outranks a few beats.
-fn heart_quality(signals: &EpochSignals) -> f32 {
+fn heart_quality(Slice { signals, .. }: &Slice) -> f32 {
     let covered =
         signals.beats.iter().map(|beat| beat.interval_ms).sum::<f32>() / (EPOCH_S * 1e3) as f32;
     if signals.beats.len() >= FEW_BEATS {
@@ -80,7 +80,7 @@ fn heart_quality(signals: &EpochSignals) -> f32 {
     }
 }
 
-fn breathing_quality(signals: &EpochSignals) -> f32 {
+fn breathing_quality(Slice { signals, .. }: &Slice) -> f32 {
     let covered =
         signals.breaths.iter().map(|breath| breath.period_s).sum::<f32>() / EPOCH_S as f32;
     match (signals.breaths.len(), signals.breathing_rate.is_empty()) {
@@ -90,11 +90,12 @@ fn breathing_quality(signals: &EpochSignals) -> f32 {
     }
 }
 
-fn movement_quality(signals: &EpochSignals) -> f32 {
-    signals.movement.iter().flatten().count() as f32
+fn movement_quality(slice: &Slice) -> f32 {
+    let halves = slice.signals.movement.iter().flatten().count() as f32;
+    if slice.movement_is_breathing { halves / 10.0 } else { halves }
 }
 
-type Quality = fn(&EpochSignals) -> f32;
+type Quality = fn(&Slice) -> f32;
 
 struct Candidates<'a> {
     setups: &'a [&'a SourceSetup],
@@ -112,7 +113,7 @@ impl Candidates<'_> {
             self.setups.iter().zip(self.slices).enumerate().map(|(index, (setup, slice))| {
                 let loyalty = if before == Some(index) { LOYALTY } else { 1.0 };
                 let admitted = f32::from(u8::from(admits(setup.placement)));
-                (index, quality(&slice.signals) * trust(setup.placement) * loyalty * admitted)
+                (index, quality(slice) * trust(setup.placement) * loyalty * admitted)
             });
         // Reversed, so that the first source wins a tie.
         let best =
@@ -182,7 +183,9 @@ impl Fusion {
         self.life_seen_for =
             if is_alive { LIFE_LASTS } else { self.life_seen_for.saturating_sub(1) };
         self.has_moved |= measured.movement.is_some_and(|level| level > 0.0);
-        if self.life_seen_for == 0 || !self.has_moved && signals.worn.movement.is_none() {
+        let is_proven = self.has_moved || signals.worn.movement.is_some();
+        let is_breathing = movement.is_some_and(|index| slices[index].movement_is_breathing);
+        if self.life_seen_for == 0 || !is_proven || is_breathing {
             signals.movement = [None; 2];
         }
         if let Some(heart) = heart {

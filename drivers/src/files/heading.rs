@@ -129,6 +129,8 @@ impl Heading {
             .or_else(|| (!says("rate") && !says("interval")).then(wave).flatten());
         let role = match role {
             _ if extreme || lowest => Role::Other,
+            // `t_s` runs together as `ts`, but is a time in seconds and no time stamp.
+            _ if core(&all) == "t" => Role::Elapsed,
             Some(role) => role,
             None if !core(&all).is_empty() => Role::Unknown,
             None if says("bpm") || (says("avg") && says("count")) => {

@@ -23,6 +23,8 @@ const COUNT_MIDDLE_S: f64 = 7.5;
 pub(super) struct Slice {
     pub signals: EpochSignals,
     pub present: Option<bool>,
+    /// The movement was read from a breathing waveform, where a gasp looks like a turn.
+    pub movement_is_breathing: bool,
 }
 
 pub(super) struct Source {
@@ -157,7 +159,13 @@ impl Source {
         }
         let was_heard = self.newest_s + self.setup.silence_s > end;
         let present = present.filter(|_| was_heard);
-        Slice { signals, present: present.map(|present| present && !self.is_echo) }
+        let is_breathing = |waveform: &Waveform| waveform.kind == WaveKind::Breathing;
+        Slice {
+            signals,
+            present: present.map(|present| present && !self.is_echo),
+            movement_is_breathing: !self.waveforms.is_empty()
+                && self.waveforms.iter().all(is_breathing),
+        }
     }
 
     /// No more readings will come.
