@@ -82,12 +82,13 @@ impl Stager for Staging {
         }
     }
 
-    fn live(&mut self, epoch: &EpochSignals) -> Option<Scored> {
+    fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
         if self.live.is_none() {
             let of = |name: &str| self.shelf.get(name)?.live(&self.baseline);
             self.live = of(&self.name).or_else(|| of(DEFAULT_MODEL));
         }
-        self.live.as_mut()?.push(epoch).inspect_err(|error| log::warn!("{error}")).ok()?
+        let scored = self.live.as_mut().map(|live| live.push(epochs)).transpose();
+        scored.inspect_err(|error| log::warn!("{error}")).ok().flatten().unwrap_or_default()
     }
 
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored {
@@ -114,8 +115,8 @@ pub(crate) struct Unstaged;
 impl Stager for Unstaged {
     fn begin(&mut self) {}
 
-    fn live(&mut self, _: &EpochSignals) -> Option<Scored> {
-        None
+    fn live(&mut self, _: &[EpochSignals]) -> Vec<Option<Scored>> {
+        Vec::new()
     }
 
     fn night(&mut self, _: &[EpochSignals]) -> Rescored {

@@ -36,6 +36,17 @@ impl Auto {
         let state = state.ok_or_else(|| folder.refuse("its live graph takes no state"))?;
         Ok(Self { manifest: manifest.clone(), live, whole, state_shape: state.shape.clone() })
     }
+
+    fn answers(&self, graph: &Graph, rows: &[Vec<f32>], probabilities: &[f32]) -> Result<Vec<Option<Scored>>, ModelError> {
+        let classes = self.manifest.classes.len();
+        if probabilities.len() != rows.len() * classes {
+            return Err(graph.failure("it gave no answer for each epoch"));
+        }
+        let answer = |(row, epoch): (&Vec<f32>, &[f32])| {
+            self.manifest.choose(epoch).filter(|_| features::has_data(row))
+        };
+        Ok(rows.iter().zip(probabilities.chunks(classes)).map(answer).collect())
+    }
 }
 
 impl WholeNight for Auto {
@@ -45,14 +56,7 @@ impl WholeNight for Auto {
             return Ok(vec![None; night.len()]);
         }
         let outputs = self.whole.run_rows(&rows, &[])?;
-        let classes = self.manifest.classes.len();
-        let probabilities = outputs.first().filter(|all| all.len() == rows.len() * classes);
-        let probabilities =
-            probabilities.ok_or_else(|| self.whole.failure("it gave no answer for each epoch"))?;
-        let answer = |(row, epoch): (&Vec<f32>, &[f32])| {
-            self.manifest.choose(epoch).filter(|_| features::has_data(row))
-        };
-        Ok(rows.iter().zip(probabilities.chunks(classes)).map(answer).collect())
+self.answers(&self.whole, &rows, outputs.first().map_or(&[], Vec::as_slice))
     }
 }
 
@@ -69,15 +73,15 @@ impl Live {
         Self { model, features: LiveFeatures::new(baseline), state }
     }
 
-    /// Takes the night's next epoch, which is empty if the bed was or the sensors gave nothing.
-    pub fn push(&mut self, epoch: &EpochSignals) -> Result<Option<Scored>, ModelError> {
-        let row = self.features.push(epoch);
-        let has_data = features::has_data(&row);
+    /// Takes the night's next epochs, each empty if the bed was or the sensors gave nothing.
+    /// Many at once cost less than one at a time, and get the same stages.
+    pub fn push(&mut self, epochs: &[EpochSignals]) -> Result<Vec<Option<Scored>>, ModelError> {
+        let rows: Vec<_> = epochs.iter().map(|epoch| self.features.push(epoch)).collect();
         let graph = &self.model.live;
-        let outputs = graph.run_rows(&[row], &[(&self.model.state_shape, &self.state)])?;
+        let outputs = graph.run_rows(&rows, &[(&self.model.state_shape, &self.state)])?;
         let [probabilities, state] = <[Vec<f32>; 2]>::try_from(outputs)
             .map_err(|_| graph.failure("it gave no probabilities and state"))?;
         self.state = state;
-        Ok(self.model.manifest.choose(&probabilities).filter(|_| has_data))
+        self.model.answers(graph, &rows, &probabilities)
     }
 }

@@ -41,7 +41,7 @@ def bedroom() -> Iterator[str]:
 
 def month() -> Iterator[str]:
     """30 days of one sleeper on an SCA11H, sped up."""
-    speed, day = 20_000, rig.sca11h_day(DAY_S)
+    speed, day = 10_000, rig.sca11h_day(DAY_S)
     with rig.broker() as broker, socket.create_server(("127.0.0.1", 0)) as server:
         flags = ["--speed", str(speed), "--start", "2026-01-01T22:00:00Z"]
         with rig.daemon(rig.sca11h_table("one", server), broker, *flags) as hub:
@@ -100,6 +100,6 @@ def crowd_of(count: int, records: list[bytes]) -> str:
     return (
         f"{count} sleepers: {share:.2f} % of a core, {megabytes:.0f} MB; "
         f"{len(after_end_s)} epochs, "
-        f"{1e3 * np.percentile(after_reading_s, 99):.0f}  ms after the last reading (p99), "
+        f"{1e3 * np.percentile(after_reading_s, 99):.0f} ms after the last reading (p99), "
         f"at most {max(after_end_s):.1f} s after their end"
     )

@@ -77,7 +77,10 @@ fn a_replayed_night_gets_the_stages_that_analyze_gives() {
         daemon.get("/api/v1/sleepers/left/nights")["nights"].get(0).cloned()
     });
     let stages = |night: &Value| -> Vec<_> {
-        epochs(night).iter().map(|epoch| epoch["stage"].clone()).collect()
+        epochs(night)
+            .iter()
+            .map(|epoch| ["stage", "live_stage"].map(|key| epoch[key].clone()))
+            .collect()
     };
     assert_eq!(stages(&night), stages(&analyze([file])[0]));
 }

@@ -69,8 +69,8 @@ pub(crate) struct SourceSetup {
 pub(crate) trait Stager: Send {
     /// A new stay in bed starts.
     fn begin(&mut self);
-    /// The stage of the stay's next epoch, from the past alone.
-    fn live(&mut self, epoch: &EpochSignals) -> Option<Scored>;
+    /// The stages of the stay's next epochs, each from its past alone; none without a model.
+    fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>>;
     /// The stages of a whole stay.
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored;
     /// A main night has ended, and may teach something about the sleeper.

@@ -5,7 +5,7 @@ use hypnod_models::{Class, Scored};
 use jiff::tz::TimeZone;
 
 use super::rules::{NightRules, Stay};
-use super::{Observed, Output, Setup, Stager};
+use super::{Observed, Output, Setup, Stager, Timing};
 use crate::clock::timestamp;
 use crate::record::{Detail, EPOCH_S, Epoch, Kind, Night, Stage, rounded};
 
@@ -22,6 +22,8 @@ pub(super) struct Nights {
     stager: Box<dyn Stager>,
     open: Option<OpenStay>,
     last_main: Option<Stay>,
+    /// Nobody waits for a recording's live stages, so they are worked out when its night ends.
+    is_recorded: bool,
 }
 
 struct OpenStay {
@@ -32,11 +34,21 @@ struct OpenStay {
     visit: usize,
     /// How many of the epochs make the night, should it end now.
     counted: usize,
+    /// How many of the epochs the live model has seen.
+    staged: usize,
 }
 
 impl Nights {
     pub(super) fn new(setup: &Setup, stager: Box<dyn Stager>) -> Self {
-        Self { zone: setup.zone.clone(), rules: setup.rules, stager, open: None, last_main: None }
+        let is_recorded = matches!(setup.timing, Timing::Recorded);
+        Self {
+            is_recorded,
+            zone: setup.zone.clone(),
+            rules: setup.rules,
+            stager,
+            open: None,
+            last_main: None,
+        }
     }
 
     /// Drops the open stay, so that it can be played again.
@@ -74,18 +86,28 @@ impl Nights {
         if self.open.is_none() && epoch.in_bed == Some(true) {
             self.stager.begin();
             let (epochs, signals) = (Vec::new(), Vec::new());
-            self.open = Some(OpenStay { start_s: *start_s, epochs, signals, visit: 0, counted: 0 });
+            self.open = Some(OpenStay {
+                start_s: *start_s,
+                epochs,
+                signals,
+                visit: 0,
+                counted: 0,
+                staged: 0,
+            });
         }
         let signals = if is_away { EpochSignals::default() } else { signals.clone() };
-        let scored = self.open.as_ref().and_then(|_| self.stager.live(&signals));
         if !published {
-            set_stage(epoch, scored);
+            set_stage(epoch, None);
             epoch.live_stage = epoch.stage;
         }
         let Some(stay) = &mut self.open else { return };
         epoch.t_s = Some(if self.zone.is_some() { *start_s - stay.start_s } else { *start_s });
         stay.epochs.push(epoch.clone());
         stay.signals.push(signals);
+        if !published && !self.is_recorded {
+            stay.stage_live(&mut *self.stager, stay.epochs.len() - 1);
+            stay.epochs.last().inspect(|staged| epoch.clone_from(staged));
+        }
 
         stay.visit = if is_away {
             0
@@ -117,7 +139,10 @@ impl Nights {
 
     /// The open stay, scored as if it ended with its last epoch in bed.
     pub(super) fn so_far(&mut self) -> Option<Night> {
-        let stay = self.open.as_ref().filter(|stay| stay.counted > 0)?;
+        let stay = self.open.as_mut().filter(|stay| stay.counted > 0)?;
+        if self.is_recorded {
+            stay.stage_live(&mut *self.stager, 0);
+        }
         let rescored = self.stager.night(&stay.signals[..stay.counted]);
         let mut epochs = stay.epochs[..stay.counted].to_vec();
         for (epoch, scored) in epochs.iter_mut().zip(rescored.stages.into_iter().flatten()) {
@@ -131,23 +156,36 @@ impl Nights {
         Some(Night { experimental: rescored.experimental, note: rescored.note, ..night })
     }
 
-    fn is_due_to_split(&self, start_s: i64) -> bool {
+    fn is_due_to_split(&mut self, start_s: i64) -> bool {
         let length = self.open.as_ref().map_or(0, |stay| stay.epochs.len());
-        let is_noon = || {
-            self.local_hour(start_s) == Some(12) && self.local_hour(start_s - EPOCH_S) == Some(11)
-        };
-        let slept_all_morning = || {
-            self.open
-                .as_ref()
-                .and_then(|stay| stay.epochs.last())
-                .is_some_and(|last| last.stage.is_sleep())
-        };
-        length >= LONGEST_STAY
-            || length >= SPLITS_AT_NOON_AFTER && is_noon() && !slept_all_morning()
+        let hours = || [start_s - EPOCH_S, start_s].map(|t_s| self.local_hour(t_s));
+        if length < SPLITS_AT_NOON_AFTER || hours() != [Some(11), Some(12)] {
+            return length >= LONGEST_STAY;
+        }
+        let Some(stay) = &mut self.open else { return false };
+        if self.is_recorded {
+            stay.stage_live(&mut *self.stager, 0);
+        }
+        length >= LONGEST_STAY || stay.epochs.last().is_some_and(|last| !last.stage.is_sleep())
     }
 }
 
 impl OpenStay {
+    /// Shows the live model the epochs that it has not seen, all at once. Those before
+    /// `first_new` were published, and keep the live stage that they have.
+    fn stage_live(&mut self, stager: &mut dyn Stager, first_new: usize) {
+        let first = std::mem::replace(&mut self.staged, self.epochs.len());
+        if first == self.staged {
+            return;
+        }
+        let scored = (first..).zip(stager.live(&self.signals[first..]));
+        for (index, scored) in scored.filter(|(index, _)| *index >= first_new) {
+            let epoch = &mut self.epochs[index];
+            set_stage(epoch, scored);
+            epoch.live_stage = epoch.stage;
+        }
+    }
+
     fn span(&self) -> Stay {
         Stay { start_s: self.start_s, end_s: self.start_s + self.counted as i64 * EPOCH_S }
     }

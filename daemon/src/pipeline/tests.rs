@@ -18,9 +18,12 @@ struct ByPulse;
 impl Stager for ByPulse {
     fn begin(&mut self) {}
 
-    fn live(&mut self, epoch: &EpochSignals) -> Option<Scored> {
-        let class = if epoch.hr_bpm()? < 62.0 { Class::Light } else { Class::Wake };
-        Some(Scored { class, confidence: 0.5 })
+    fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
+        let class = |rate| if rate < 62.0 { Class::Light } else { Class::Wake };
+        epochs
+            .iter()
+            .map(|epoch| Some(Scored { class: class(epoch.hr_bpm()?), confidence: 0.5 }))
+            .collect()
     }
 
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored {
@@ -31,7 +34,7 @@ impl Stager for ByPulse {
                 scored
             }
         };
-        let stages = epochs.iter().map(|epoch| self.live(epoch).map(deeper)).collect();
+        let stages = self.live(epochs).into_iter().map(|scored| scored.map(deeper)).collect();
         Rescored { stages: Some(stages), ..Rescored::default() }
     }
 
