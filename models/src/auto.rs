@@ -37,7 +37,12 @@ impl Auto {
         Ok(Self { manifest: manifest.clone(), live, whole, state_shape: state.shape.clone() })
     }
 
-    fn answers(&self, graph: &Graph, rows: &[Vec<f32>], probabilities: &[f32]) -> Result<Vec<Option<Scored>>, ModelError> {
+    fn answers(
+        &self,
+        graph: &Graph,
+        rows: &[Vec<f32>],
+        probabilities: &[f32],
+    ) -> Result<Vec<Option<Scored>>, ModelError> {
         let classes = self.manifest.classes.len();
         if probabilities.len() != rows.len() * classes {
             return Err(graph.failure("it gave no answer for each epoch"));
@@ -56,7 +61,7 @@ impl WholeNight for Auto {
             return Ok(vec![None; night.len()]);
         }
         let outputs = self.whole.run_rows(&rows, &[])?;
-self.answers(&self.whole, &rows, outputs.first().map_or(&[], Vec::as_slice))
+        self.answers(&self.whole, &rows, outputs.first().map_or(&[], Vec::as_slice))
     }
 }
 

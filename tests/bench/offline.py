@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -28,7 +29,9 @@ def beats() -> Iterator[str]:
         cpu_s, megabytes = cost(HYPNOD, "analyze", file.name, "--format", "json")
     yield f"hypnod analyze: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
 
-    import sleepecg  # noqa: PLC0415 (it takes seconds, and only this row needs it)
+    # Its other backend, PyTorch, is several gigabytes. Loading takes seconds, so it is done late.
+    os.environ["KERAS_BACKEND"] = "tensorflow"
+    import sleepecg
 
     classifier = sleepecg.load_classifier("wrn-gru-mesa", "SleepECG")
     record = sleepecg.SleepRecord(
