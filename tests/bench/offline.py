@@ -1,7 +1,9 @@
 """Benchmarks of whole commands on files, beside their peers."""
 
+import contextlib
 import datetime
 import gzip
+import io
 import json
 import os
 import statistics
@@ -40,7 +42,8 @@ def beats() -> Iterator[str]:
     spans = []
     for _ in range(1 + REPEATS):
         began = time.process_time()
-        sleepecg.stage(classifier, record)
+        with contextlib.redirect_stdout(io.StringIO()):
+            sleepecg.stage(classifier, record)
         spans.append(time.process_time() - began)
     peer_s = statistics.median(spans[1:])
     yield f"SleepECG's warm stage(): {peer_s:.2f} s of CPU, {peer_s / cpu_s:.1f} times hypnod's"
