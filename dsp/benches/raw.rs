@@ -1,7 +1,4 @@
 //! The whole analyser on a simulated night of 8 h at 250 Hz, a second at a time.
-//!
-//! With `HYPNOD_BENCH_WAVE=FILE` the night is also written there, as little-endian f32, for
-//! `tests/bench/cwt_peer.py`.
 #![allow(clippy::unwrap_used, dead_code, unused_imports)]
 
 #[path = "../../drivers/src/sim/bed_wave.rs"]
@@ -29,10 +26,6 @@ fn findings(samples: &[f32], method: Method) -> usize {
 fn night(criterion: &mut Criterion) {
     let turns = (600..NIGHT_S).step_by(900).map(|start| start..start + 5).collect();
     let night = Scene { turns, ..Scene::new(NIGHT_S, 60.0) }.render(RATE_HZ, 1);
-    if let Some(path) = std::env::var_os("HYPNOD_BENCH_WAVE") {
-        let bytes: Vec<u8> = night.iter().flat_map(|sample| sample.to_le_bytes()).collect();
-        std::fs::write(path, bytes).unwrap();
-    }
     let empty: Vec<f32> = scene::noise(1).take(night.len()).collect();
     let mut group = criterion.benchmark_group("8 h at 250 Hz");
     group.sample_size(10).sampling_mode(SamplingMode::Flat);

@@ -87,11 +87,9 @@ impl Cleaner {
         let interval = Interval { t, ms, follows };
         let settled = self.settle_doubt(interval, out);
         if !settled {
-            match self.expected() {
-                Some(expected) if !expected.is_near(ms) => {
-                    self.doubtful = Some((interval, expected));
-                }
-                _ => self.accept(interval, out),
+            match self.missed_by(ms) {
+                Some(expected) => self.doubtful = Some((interval, expected)),
+                None => self.accept(interval, out),
             }
         }
         self.remember(ms);
@@ -130,11 +128,17 @@ impl Cleaner {
         false
     }
 
-    fn expected(&self) -> Option<Expected> {
+    /// What was expected, if this interval is far from it.
+    fn missed_by(&self, ms: f32) -> Option<Expected> {
         let usual = median(self.recent.iter().copied()).filter(|_| self.recent.len() >= QUORUM)?;
+        let last = self.last_good_ms.unwrap_or(usual);
+        let missed = |share: f32| {
+            Some(Expected { usual, last, jump: share * usual }).filter(|it| !it.is_near(ms))
+        };
+        // Most intervals pass the tightest limit, which spares them the steps' median.
+        missed(*JUMP_SHARE.start())?;
         let step = median(self.steps.iter().copied())?;
-        let share = (JUMP_STEPS * step / usual).clamp(*JUMP_SHARE.start(), *JUMP_SHARE.end());
-        Some(Expected { usual, last: self.last_good_ms.unwrap_or(usual), jump: share * usual })
+        missed((JUMP_STEPS * step / usual).clamp(*JUMP_SHARE.start(), *JUMP_SHARE.end()))
     }
 
     fn remember(&mut self, ms: f32) {

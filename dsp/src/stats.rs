@@ -18,11 +18,58 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
 
 /// The value below which `share` of the values lie, interpolated as NumPy does by default.
 pub fn quantile(values: impl IntoIterator<Item = f32>, share: f32) -> Option<f32> {
-    let mut values: Vec<f32> = values.into_iter().collect();
-    let rank = values.len().checked_sub(1)? as f32 * share.clamp(0.0, 1.0);
-    let (_, &mut below, above) = values.select_nth_unstable_by(rank as usize, f32::total_cmp);
-    let next = above.iter().copied().min_by(f32::total_cmp).unwrap_or(below);
-    Some(below + (next - below) * rank.fract())
+    let rank = |count: usize| (count - 1) as f32 * share.clamp(0.0, 1.0);
+    let (count, [below, next]) = ranked(values, |count| rank(count) as usize)?;
+    Some(below + (next - below) * rank(count).fract())
+}
+
+/// The median, or of an even count the higher of the middle two.
+pub(crate) fn middle(values: impl IntoIterator<Item = f32>) -> Option<f32> {
+    ranked(values, |count| count / 2).map(|(_, [middle, _])| middle)
+}
+
+/// How many values there are, the one of a rank, and the next higher or else the same again.
+fn ranked(
+    values: impl IntoIterator<Item = f32>,
+    rank: impl Fn(usize) -> usize,
+) -> Option<(usize, [f32; 2])> {
+    const FEW: usize = 16;
+    let mut keys = values.into_iter().map(sort_key).fuse();
+    let mut few = [i32::MAX; FEW];
+    let count = few.iter_mut().zip(&mut keys).map(|(slot, key)| *slot = key).count();
+    let Some(one_more) = keys.next() else {
+        // Counting in lanes has no branch to guess wrong, which is most of what sorting costs.
+        let mut lower = [0_i32; FEW];
+        for key in &few[..count] {
+            lower.iter_mut().zip(&few).for_each(|(lower, other)| *lower += i32::from(key < other));
+        }
+        let at = |rank: usize| {
+            let within = |(&lower, &key)| if lower <= rank as i32 { key } else { i32::MIN };
+            from_sort_key(lower.iter().zip(&few).map(within).fold(i32::MIN, i32::max))
+        };
+        let last = count.checked_sub(1)?;
+        return Some((count, [at(rank(count)), at(last.min(rank(count) + 1))]));
+    };
+    let mut all = Vec::with_capacity(FEW + 1 + keys.size_hint().1.unwrap_or(0));
+    all.extend(few);
+    all.push(one_more);
+    all.extend(keys);
+    let count = all.len();
+    let (_, &mut key, above) = all.select_nth_unstable(rank(count));
+    Some((count, [key, above.iter().copied().min().unwrap_or(key)].map(from_sort_key)))
+}
+
+/// An integer that sorts as `f32::total_cmp` does, and faster.
+pub(crate) fn sort_key(value: f32) -> i32 {
+    flip(value.to_bits().cast_signed())
+}
+
+fn from_sort_key(key: i32) -> f32 {
+    f32::from_bits(flip(key).cast_unsigned())
+}
+
+fn flip(bits: i32) -> i32 {
+    bits ^ ((bits >> 31) & i32::MAX)
 }
 
 /// Pearson's correlation; `None` also where either side is constant.
@@ -47,6 +94,20 @@ mod tests {
         assert_eq!(median([4.0, 1.0, 3.0, 2.0]), Some(2.5));
         assert_eq!(quantile([4.0, 1.0, 3.0, 2.0], 1.0), Some(4.0));
         assert_eq!(median([]), None);
+    }
+
+    #[test]
+    fn a_rank_is_the_place_in_the_sorted_values_whatever_their_count() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in 1..50 {
+            let values: Vec<_> = (0..count).map(|_| f32::from(random.i8(-9..9)) / 4.0).collect();
+            let mut sorted = values.clone();
+            sorted.sort_by(f32::total_cmp);
+            for rank in 0..count {
+                let expected = [sorted[rank], sorted[(rank + 1).min(count - 1)]];
+                assert_eq!(ranked(values.iter().copied(), |_| rank), Some((count, expected)));
+            }
+        }
     }
 
     #[test]

@@ -99,12 +99,13 @@ impl Tracker {
                 epoch.heart_rate.iter().map(|sample| (sample.t, sample.value)).collect()
             };
         let before = self.points.len();
-        for (t, bpm) in rates.into_iter().filter(|(t, bpm)| (t + bpm.ln()).is_finite()) {
-            let spacing = self.points.last().map(|last| t - last.t);
+        let points = rates.into_iter().map(|(t, bpm)| Point { t, level: bpm.ln() });
+        for point in points.filter(|point| (point.t + point.level).is_finite()) {
+            let spacing = self.points.last().map(|last| point.t - last.t);
             if let Some(spacing) = spacing.filter(|&spacing| spacing <= LONGEST_SPACING_S) {
                 keep_last(&mut self.spacings, spacing, SPACING_MEMORY);
             }
-            self.points.push(Point { t, level: bpm.ln() });
+            self.points.push(point);
         }
         self.points.len() - before
     }

@@ -1,12 +1,14 @@
 //! Scaling to the sleeper: against the whole night, or against the night so far and earlier ones.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::measures::Series;
 use super::{Form, columns};
 use crate::EpochSignals;
+use crate::stats::{middle, sort_key};
 
 /// A live value is compared with the last 12 hours.
 const POOL_EPOCHS: usize = 1440;
@@ -67,7 +69,7 @@ impl Baseline {
 
 fn sorted(values: &[f32]) -> Vec<f32> {
     let mut sorted: Vec<f32> = values.iter().copied().filter(|value| !value.is_nan()).collect();
-    sorted.sort_unstable_by(f32::total_cmp);
+    sorted.sort_unstable_by_key(|&value| sort_key(value));
     sorted
 }
 
@@ -76,21 +78,47 @@ fn median(sorted: &[f32]) -> Option<f32> {
 }
 
 /// Equal values share the middle of their places.
-fn rank(sorted: &[f32], value: f32) -> f32 {
-    let below = sorted.partition_point(|&other| other < value);
-    let not_above = sorted.partition_point(|&other| other <= value);
-    (below + not_above) as f32 / sorted.len() as f32 - 1.0
+fn rank(places: Range<usize>, count: usize) -> f32 {
+    (places.start + places.end) as f32 / count as f32 - 1.0
+}
+
+fn count_below(sorted: &[f32], value: f32) -> usize {
+    sorted.partition_point(|&other| other < value)
+}
+
+/// A value on the scale of some sorted ones, of which `below` are lower.
+fn against(sorted: &[f32], below: usize, value: f32, scale: Scale) -> Option<f32> {
+    let median = median(sorted)?;
+    let equal = sorted[below..].iter().take_while(|&&other| other == value);
+    Some(match scale {
+        Scale::Rank => rank(below..below + equal.count(), sorted.len()),
+        _ => value - median,
+    })
 }
 
 /// Scales a night's values against each other.
 pub(super) fn to_night(mut values: Vec<f32>, scale: Scale) -> Vec<f32> {
-    if scale == Scale::Raw {
-        return values;
-    }
-    let sorted = sorted(&values);
-    let Some(median) = median(&sorted) else { return values };
-    for value in values.iter_mut().filter(|value| !value.is_nan()) {
-        *value = if scale == Scale::Rank { rank(&sorted, *value) } else { *value - median };
+    let present = values.iter().copied().enumerate().filter(|(_, value)| !value.is_nan());
+    match scale {
+        Scale::Raw => {}
+        Scale::Centred => {
+            let median = middle(present.map(|(_, value)| value)).unwrap_or(0.0);
+            values.iter_mut().for_each(|value| *value -= median);
+        }
+        Scale::Rank => {
+            // A value above its epoch, in one integer. Adding 0 makes -0 equal to it.
+            let pack = |(epoch, value): (usize, f32)| {
+                i64::from(sort_key(value + 0.0)) << 32 | epoch as i64
+            };
+            let mut order: Vec<_> = present.map(pack).collect();
+            order.sort_unstable();
+            let mut below = 0;
+            for equal in order.chunk_by(|one, next| one >> 32 == next >> 32) {
+                let rank = rank(below..below + equal.len(), order.len());
+                equal.iter().for_each(|&packed| values[packed as u32 as usize] = rank);
+                below += equal.len();
+            }
+        }
     }
     values
 }
@@ -111,27 +139,27 @@ impl Pool {
         if scale == Scale::Raw || value.is_nan() {
             return value;
         }
-        self.add(value);
-        let against = |sorted: &[f32]| {
-            let median = median(sorted)?;
-            Some(if scale == Scale::Rank { rank(sorted, value) } else { value - median })
-        };
-        let (prior, weight) = match against(&self.earlier_nights) {
+        let (below, earlier) = (self.add(value), &self.earlier_nights);
+        let (prior, weight) = match against(earlier, count_below(earlier, value), value, scale) {
             Some(prior) => (prior, BASELINE_EPOCHS),
             None if scale == Scale::Rank => (0.0, CAUTION_EPOCHS),
             None => (0.0, 0.0),
         };
-        let (tonight, epochs) = (against(&self.sorted).unwrap_or(0.0), self.sorted.len() as f32);
+        let tonight = against(&self.sorted, below, value, scale).unwrap_or(0.0);
+        let epochs = self.sorted.len() as f32;
         (epochs * tonight + weight * prior) / (epochs + weight)
     }
 
-    fn add(&mut self, value: f32) {
+    /// Says how many of the values are lower.
+    fn add(&mut self, value: f32) -> usize {
         if self.in_order.len() == POOL_EPOCHS
             && let Some(oldest) = self.in_order.pop_front()
         {
-            self.sorted.remove(self.sorted.partition_point(|&other| other < oldest));
+            self.sorted.remove(count_below(&self.sorted, oldest));
         }
         self.in_order.push_back(value);
-        self.sorted.insert(self.sorted.partition_point(|&other| other < value), value);
+        let below = count_below(&self.sorted, value);
+        self.sorted.insert(below, value);
+        below
     }
 }

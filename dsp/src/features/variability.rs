@@ -63,7 +63,8 @@ pub(super) struct Tracker {
 
 impl Tracker {
     pub fn measure(&mut self, epoch: &EpochSignals, out: &mut Measures) -> Rhythm {
-        let usable = |beat: &&Beat| (beat.t + beat.interval_ms.ln()).is_finite();
+        let usable =
+            |beat: &&Beat| beat.interval_ms > 0.0 && (beat.t + beat.interval_ms).is_finite();
         let current: Vec<Beat> = epoch.beats.iter().filter(usable).copied().collect();
         let minute = [&self.earlier[..], &current].concat();
         let shifted = |beat: &Beat| Beat { t: beat.t - EPOCH_S as f32, ..*beat };
@@ -93,7 +94,9 @@ fn steps(beats: &[Beat]) -> Vec<f32> {
         let (first, second) = (pair[0].interval_ms, pair[1].interval_ms);
         2.0 * (second - first).abs() / (first + second)
     };
-    beats.windows(2).filter(|pair| pair[1].follows).map(step).collect()
+    let mut steps = Vec::with_capacity(beats.len());
+    steps.extend(beats.windows(2).filter(|pair| pair[1].follows).map(step));
+    steps
 }
 
 fn spread(beats: &[Beat]) -> Option<f32> {
@@ -121,7 +124,10 @@ fn judge(minute: &[Beat], epoch: &EpochSignals) -> Rhythm {
     // Bigeminy repeats too, but from one beat to the next, which breathing never does.
     let alternates = || likeness(1) < -2.0 * FORETOLD;
     let random = || FORETELLING_LAGS.into_iter().all(|lag| likeness(lag).abs() < FORETOLD);
-    if median(steps).is_some_and(|step| step > IRREGULAR_STEP) && (random() || alternates()) {
+    let may_be_large =
+        2 * steps.iter().filter(|&&step| step > IRREGULAR_STEP).count() >= steps.len();
+    let is_large = may_be_large && median(steps).is_some_and(|step| step > IRREGULAR_STEP);
+    if is_large && (random() || alternates()) {
         return Rhythm::Irregular;
     }
     Rhythm::Natural
@@ -142,16 +148,20 @@ fn spectrum(beats: &[Beat]) -> Option<Vec<f32>> {
         return None;
     }
     // Intervals time the beats better than stamps do, which many devices round to the second.
-    let mut times = vec![0.0];
+    let mut times = Vec::with_capacity(beats.len());
+    times.push(0.0);
     for pair in beats.windows(2) {
         let interval_s = pair[1].interval_ms / 1000.0;
         let gap_s = if pair[1].follows { 0.0 } else { pair[1].t - pair[0].t };
         times.push(times.last()? + interval_s.max(gap_s));
     }
     let count = ((times.last()? * GRID_HZ) as usize).min(FFT_SIZE);
+    let mut next = 1;
     let resample = |index: usize| {
         let t = index as f32 / GRID_HZ;
-        let next = times.partition_point(|&time| time <= t).clamp(1, times.len() - 1);
+        while next + 1 < times.len() && times[next] <= t {
+            next += 1;
+        }
         let (from, to) = (beats[next - 1].interval_ms, beats[next].interval_ms);
         from + (to - from) * (t - times[next - 1]) / (times[next] - times[next - 1])
     };

@@ -4,12 +4,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet, middle};
+use super::beats::{Bed, Heard, Tracker, Verdict, Wavelet};
 use super::channel::{Channel, Kind};
 use super::presence::Presence;
 use super::recent::Recent;
 use super::{Finding, Method, SECOND, movement};
-use crate::stats::mean;
+use crate::stats::{mean, middle};
 
 /// How long findings wait: for presence and the beat's shape, or only for a breath to end.
 const BED_DELAY_S: f64 = 10.0;
@@ -21,6 +21,8 @@ const UPHEAVAL: f32 = 0.6;
 const QUALITY_S: usize = 30;
 const WEAK_S: usize = 120;
 const WEAK_QUALITY: f32 = 0.1;
+/// Nobody has left a bed whose signal has been of one size for this long.
+const STAYED_S: usize = 30;
 /// The fewest beats that a breath lasts.
 const BEATS_PER_BREATH: f32 = 1.4;
 
@@ -156,16 +158,22 @@ impl Body {
 
     fn listen(&mut self, t: f64, samples: &[[f32; SECOND]]) -> Option<Heard> {
         let calm_s = self.channels.iter().map(Channel::calm_s).max().unwrap_or(0);
-        // The wavelet's peaks cannot tell a sleeper from noise, so presence needs the tracker
-        // whenever the breathing does not speak for itself.
-        let is_needed = self.wavelet.is_none()
-            || !self.is_occupied
-            || !self.rhythm.is_heart
-            || !self.channels[self.breathing].is_breathing_now();
         let tracker = self.tracker.as_mut()?;
-        if !is_needed {
-            tracker.rest();
-            return None;
+        // The wavelet's peaks cannot tell a sleeper from noise, so presence needs the tracker to
+        // hear a heart first. It may rest while breathing goes on or, with a sensor that shows
+        // none, while beats of one size do.
+        if let Some(wavelet) = &mut self.wavelet
+            && self.is_occupied
+            && self.rhythm.is_heart
+        {
+            let channel = &self.channels[self.breathing];
+            let (breathes, has_stayed) =
+                (channel.is_breathing_now(), !channel.has_breathed() && calm_s >= STAYED_S);
+            let pulse = has_stayed.then(|| wavelet.plain_pulse()).flatten();
+            if breathes || pulse.is_some() {
+                tracker.rest();
+                return pulse;
+            }
         }
         tracker.second(
             t,
@@ -212,9 +220,7 @@ impl Body {
         let is_beating = self.release_intervals(&span, out);
         let ratios =
             self.channels.iter_mut().filter_map(|channel| channel.ratio(self.held, is_beating));
-        let level = middle(&mut ratios.collect::<Vec<_>>())
-            .filter(|_| !is_beating)
-            .map_or(0.0, movement::level);
+        let level = middle(ratios).filter(|_| !is_beating).map_or(0.0, movement::level);
         out.insert(first, Finding::Movement { t: span.start, level });
         if level >= UPHEAVAL {
             self.upheaval_s = span.end;

@@ -4,9 +4,9 @@
 //! breathing rhythm, or a slow swaying far above that of the empty bed. The sleeper has left when
 //! the pulse is gone and the signal has fallen from what it was with them.
 
-use super::beats::{Heard, middle};
+use super::beats::Heard;
 use super::recent::Recent;
-use crate::stats::median;
+use crate::stats::{median, middle};
 
 /// Seconds of history in which an edge is looked for.
 const HISTORY_S: usize = 60;
@@ -67,7 +67,7 @@ impl Usual {
 
     fn push(&mut self, value: f32) {
         self.values.push(value);
-        self.median = middle(&mut self.values.to_vec());
+        self.median = middle(self.values.iter().copied());
     }
 }
 

@@ -59,6 +59,13 @@ impl Resampler {
         self.held.extend_from_slice(samples);
         let (bits, stride) = (self.phases.trailing_zeros(), self.step * self.phases as f64);
         let (held, kernels, mut made) = (&self.held[..], &self.kernels[..], self.made);
+        if self.step.fract() == 0.0 {
+            let start = (made * self.step as i64 - self.dropped) as usize;
+            let windows =
+                held[start.min(held.len())..].windows(self.taps).step_by(self.step as usize);
+            made += windows.len() as i64;
+            out.extend(windows.map(|window| dot(window, kernels)));
+        }
         let spent = loop {
             let position = (made as f64 * stride + 0.5) as i64;
             let start = ((position >> bits) - self.dropped) as usize;

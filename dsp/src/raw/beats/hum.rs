@@ -5,10 +5,10 @@ use std::sync::Arc;
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::middle;
 use crate::raw::filter::{Section, vertex};
 use crate::raw::recent::Recent;
 use crate::raw::{SECOND, WORK_HZ};
+use crate::stats::middle;
 
 /// Samples in a spectrum, and seconds between two that share next to none.
 const BLOCK: usize = 1024;
@@ -100,7 +100,7 @@ impl Hums {
             if three[1] <= three[0] || three[1] < three[2] || three[1] < 0.25 * PROMINENCE * skirt {
                 continue;
             }
-            let floor = middle(&mut power[bin - REACH..=bin + REACH].to_vec()).unwrap_or(0.0);
+            let floor = middle(power[bin - REACH..=bin + REACH].iter().copied()).unwrap_or(0.0);
             if three[1] > PROMINENCE * floor && floor > 0.0 {
                 let shift = vertex(three.map(|power| power.max(floor).ln()));
                 peaks.push((three[1] / floor, (bin as f64 + f64::from(shift)) * BIN_HZ));

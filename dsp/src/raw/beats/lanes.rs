@@ -6,6 +6,7 @@
 use crate::raw::filter::{BandPass, dot};
 use crate::raw::recent::Recent;
 use crate::raw::{SECOND, WORK_HZ};
+use crate::stats::middle;
 
 const BANDS_HZ: [(f64, f64); 3] = [(1.2, 3.5), (3.5, 7.5), (7.5, 16.0)];
 /// Seconds that are kept, which is the longest span that a beat is learned from.
@@ -96,8 +97,7 @@ fn unit(mut wave: Vec<f32>) -> Vec<f32> {
 
 /// The lane with its loud seconds turned down, so that a movement does not speak for all of it.
 fn tamed(lane: &[f32]) -> Vec<f32> {
-    let mut energies: Vec<f32> = lane.chunks(SECOND).map(|second| dot(second, second)).collect();
-    let limit = 4.0 * super::middle(&mut energies).unwrap_or(0.0);
+    let limit = 4.0 * middle(lane.chunks(SECOND).map(|second| dot(second, second))).unwrap_or(0.0);
     let mut lane = lane.to_vec();
     for second in lane.chunks_mut(SECOND) {
         let gain = (limit / dot(second, second)).min(1.0).sqrt();

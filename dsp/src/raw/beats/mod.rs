@@ -34,9 +34,3 @@ struct Beat {
     /// The standard error of `t`.
     blur_s: f32,
 }
-
-/// The median, for the short series of the inner loops: it allocates nothing.
-pub(super) fn middle(values: &mut [f32]) -> Option<f32> {
-    let rank = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(rank, f32::total_cmp).1)
-}

@@ -1,6 +1,7 @@
 //! Picks the likeliest sequence of beats out of the candidates, by dynamic programming.
 
-use super::{Beat, INTERVALS_S, middle};
+use super::{Beat, INTERVALS_S};
+use crate::stats::middle;
 
 /// What it costs to start a new run of beats, in the unit of the scores.
 const RESTART: f32 = 5.0;
@@ -28,10 +29,10 @@ impl Pace {
     /// The pace of these beats, if there are enough to tell.
     pub fn of(beats: &[Beat]) -> Option<Self> {
         let gaps = beats.windows(2).map(|pair| (pair[1].t - pair[0].t) as f32);
-        let mut gaps: Vec<f32> = gaps.filter(|gap| INTERVALS_S.contains(gap)).collect();
-        let period_s = middle(&mut gaps).filter(|_| gaps.len() >= 3)?;
-        gaps.iter_mut().for_each(|gap| *gap = (*gap / period_s - 1.0).abs());
-        let spread = (1.5 * middle(&mut gaps)?).clamp(SPREADS.0, SPREADS.1);
+        let gaps = gaps.filter(|gap| INTERVALS_S.contains(gap));
+        let period_s = middle(gaps.clone()).filter(|_| gaps.clone().count() >= 3)?;
+        let stray = middle(gaps.map(|gap| (gap / period_s - 1.0).abs()))?;
+        let spread = (1.5 * stray).clamp(SPREADS.0, SPREADS.1);
         Some(Self { period_s, spread })
     }
 

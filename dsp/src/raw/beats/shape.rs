@@ -1,9 +1,10 @@
 //! The learned shape of one sleeper's beat, and where a window looks like it.
 
+use super::Beat;
 use super::lanes::{Texture, Window};
-use super::{Beat, middle};
 use crate::raw::WORK_HZ;
 use crate::raw::filter::{dot, vertex};
+use crate::stats::middle;
 
 /// The share of the shape that lies before its strongest wave.
 const LEAD: f32 = 0.4;
@@ -48,8 +49,7 @@ impl Shape {
         let mut cuts = vec![0.0; starts.len() * length];
         let part = |(lane, texture): (&&[f32], &Texture)| {
             cuts.chunks_mut(length).zip(&starts).for_each(|(cut, &start)| read(lane, start, cut));
-            let mut energies: Vec<f32> = cuts.chunks(length).map(|cut| dot(cut, cut)).collect();
-            let usual = middle(&mut energies)?;
+            let usual = middle(cuts.chunks(length).map(|cut| dot(cut, cut)))?;
             let mut wave = vec![0.0; length];
             for cut in cuts.chunks(length) {
                 let weight = (2.0 * usual / dot(cut, cut)).min(1.0) / count;

@@ -1,7 +1,8 @@
 //! The recent beats of one detector: how sure they are, and whether a heart made them.
 
-use super::{Beat, middle};
+use super::Beat;
 use crate::raw::Finding;
+use crate::stats::{mean, middle};
 
 /// The mean score of a run of beats that noise seldom reaches.
 pub(super) const SURE_SCORE: f32 = 2.8;
@@ -107,7 +108,7 @@ impl Train {
         let first = beats.iter().rfind(|beat| beat.interval_s.is_none() && beat.t < last.t);
         let span_s = last.t - first.unwrap_or(&beats[0]).t;
         let lately = beats.iter().rev().take(16).filter_map(|beat| beat.interval_s);
-        let period_s = crate::stats::mean(lately)?;
+        let period_s = mean(lately)?;
         let last_s = last.t;
         // A heart that has shown itself is looked at again only now and then.
         if !self.is_lively || (now_s as u64).is_multiple_of(16) {
@@ -163,8 +164,7 @@ pub(super) fn haste(period_s: f32) -> f32 {
 /// Whether spans of a few beats differ by more than the error of measuring them.
 /// A heart's differences add up over a longer span; a motor's do not.
 fn strays(beats: &[Beat]) -> bool {
-    let mut blurs: Vec<f32> = beats.iter().map(|beat| beat.blur_s).collect();
-    let Some(blur_s) = middle(&mut blurs) else { return false };
+    let Some(blur_s) = middle(beats.iter().map(|beat| beat.blur_s)) else { return false };
     let least_s = LEAST_STRAY_S.max(LEAST_STRAY_BLURS * blur_s);
     let is_wide = |count: usize| {
         stray(beats, count).is_some_and(|(stray_s, spans)| {
@@ -188,8 +188,7 @@ fn stray(beats: &[Beat], count: usize) -> Option<(f32, usize)> {
             && run[0].score.min(run[count].score) > LEAST_SCORE
     };
     let runs = beats.windows(count + 1).filter(is_whole);
-    let mut spans: Vec<f32> = runs.map(|run| (run[count].t - run[0].t) as f32).collect();
-    let usual = middle(&mut spans)?;
-    spans.iter_mut().for_each(|span| *span = (*span - usual).abs());
-    Some((1.5 * middle(&mut spans)?, spans.len()))
+    let spans: Vec<f32> = runs.map(|run| (run[count].t - run[0].t) as f32).collect();
+    let usual = middle(spans.iter().copied())?;
+    Some((1.5 * middle(spans.iter().map(|span| (span - usual).abs()))?, spans.len()))
 }

@@ -9,11 +9,12 @@ use std::sync::Arc;
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use super::train::Train;
-use super::{Beat, INTERVALS_S, middle};
+use super::train::{Heard, Train};
+use super::{Beat, INTERVALS_S};
 use crate::raw::filter::{dot, vertex};
 use crate::raw::recent::Recent;
 use crate::raw::{SECOND, WORK_HZ};
+use crate::stats::middle;
 
 const BLOCK: usize = 512;
 /// Seconds between blocks, and samples at each end of one in which no peak is taken.
@@ -35,6 +36,7 @@ const COARSE: usize = 4;
 const LAGS: usize = 24;
 /// Intervals further than this ratio from the recent median are withheld; Luo replaces them.
 const USUAL: std::ops::RangeInclusive<f32> = 0.75..=1.3;
+const USUAL_BEATS: usize = 15;
 /// Samples on each side of a peak that are compared with the beat before.
 const COMPARED: usize = 15;
 /// The independent values that such a piece is taken to hold.
@@ -91,6 +93,13 @@ impl Wavelet {
     /// The beats of the channel on which they are most alike.
     pub fn train(&self) -> &Train {
         &self.channels[self.chosen].train
+    }
+
+    /// The rhythm of the last block if it was plain, taken to last until the next block.
+    pub fn plain_pulse(&mut self) -> Option<Heard> {
+        let block_s = self.now_s - (self.seconds % HOP_S) as f64;
+        let heard = self.channels[self.chosen].train.listen(block_s)?;
+        heard.is_plain.then_some(Heard { last_s: self.now_s, ..heard })
     }
 
     /// Takes the second from `t`, with the breathing already filtered out.
@@ -196,10 +205,7 @@ impl Channel {
             let neighbour = before.or(peaks.get(place + 1).copied());
             let score = neighbour.map_or(0.0, |other| self.likeness(other, at));
             let recent = self.train.beats().iter().rev().filter_map(|beat| beat.interval_s);
-            let mut usual = [0.0; 15];
-            let count =
-                usual.iter_mut().zip(recent).map(|(slot, interval_s)| *slot = interval_s).count();
-            let usual = middle(&mut usual[..count]).zip(interval_s);
+            let usual = middle(recent.take(USUAL_BEATS)).zip(interval_s);
             let is_usual =
                 usual.is_none_or(|(usual_s, interval_s)| USUAL.contains(&(interval_s / usual_s)));
             self.merit += 0.05 * (score - self.merit);
