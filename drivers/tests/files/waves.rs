@@ -28,6 +28,25 @@ fn every_sample_comes_once_in_chunks_of_a_second() {
 }
 
 #[test]
+fn plain_rows_give_what_quoted_ones_do_with_the_same_warnings() {
+    let text = |quote: &str, line_break: &str| {
+        let row = |n: usize| match n % 9000 {
+            7000 => "sensor ready".to_owned(),
+            7100 => "1,ok,nan".to_owned(),
+            7200 => "1,\"two,\nlines\",2".to_owned(),
+            7300 => "1,ok,1e99".to_owned(),
+            _ => format!("{quote}-{}.5e-2{quote},ok,{}", n % 977, 1000 + n % 13),
+        };
+        (table("left,status,right", 30_000, row) + "3,ok,10").replace('\n', line_break)
+    };
+    let read = |text| read_as("bed.100hz.csv", text, &utc()).unwrap();
+    let quoted = read(text("\"", "\n"));
+    assert_eq!(quoted.samples().len(), 2 * (30_000 - 9));
+    assert!(quoted.warnings[0].ends_with("line 7002"), "{:?}", quoted.warnings);
+    assert!(read(text("", "\n")) == quoted && read(text("", "\r\n")) == read(text("\"", "\r\n")));
+}
+
+#[test]
 fn columns_are_chosen_by_name_number_or_list() {
     let first_frame = |column: &str| {
         let options = Options { column: Some(column.to_owned()), ..utc() };

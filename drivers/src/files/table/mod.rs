@@ -1,6 +1,7 @@
 //! Text in rows and columns: plain tables, RR lists, and the logs of apps that write such.
 
 mod clock;
+mod lines;
 mod rows;
 mod sca11h;
 mod shape;
@@ -37,14 +38,14 @@ pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
     let mut table = Table::new(&input, options)?;
     let rows = Rows::new(input, &table.shape)?;
     if let Some(first) = sca11h::find(&table) {
-        return sca11h::read(table, rows, first);
+        return sca11h::read(table, rows.without_short_cut(), first);
     }
     table.choose()?;
     table.infer()?;
     if table.has(|role| matches!(role, Role::Wave(_) | Role::Ecg)) {
         waves::read(table, rows)
     } else if table.has(|role| matches!(role, Role::Single(_))) {
-        singles::read(&table, rows)
+        singles::read(&table, rows.without_short_cut())
     } else if table.has(|role| role == Role::Stage) {
         Err(Fault::OnlyStages)
     } else {

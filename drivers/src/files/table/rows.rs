@@ -2,13 +2,14 @@
 
 use csv::ByteRecord;
 
+use super::lines::Lines;
 use super::shape::{self, Shape};
 use crate::files::input::Leash;
 use crate::files::number::{Decimal, bare};
 use crate::files::{Fault, Input, Notes};
 
 pub(super) struct Rows {
-    reader: csv::Reader<Leash>,
+    reader: csv::Reader<Lines>,
     spaced: bool,
     /// The row that `advance` came to.
     pub row: ByteRecord,
@@ -19,7 +20,7 @@ impl Rows {
     /// Starts before the first row of data.
     pub fn new(input: Input, shape: &Shape) -> Result<Self, Fault> {
         const BUFFER_BYTES: usize = 64 << 10;
-        let stream = Leash::new(input.into_stream());
+        let stream = Lines::new(Leash::new(input.into_stream()), shape.separator);
         let reader =
             shape::reader(shape.separator).buffer_capacity(BUFFER_BYTES).from_reader(stream);
         let (row, previous) = (ByteRecord::new(), ByteRecord::new());
@@ -29,6 +30,18 @@ impl Rows {
         }
         rows.row.clear();
         Ok(rows)
+    }
+
+    /// Takes the next rows at once while they are plain: see [`Lines::take_plain`].
+    pub fn take_plain(&mut self, columns: &[usize], most: usize, out: &mut Vec<f32>) -> usize {
+        let lines = self.reader.get_mut();
+        if lines.has_short_cut { lines.take_plain(columns, most, out) } else { 0 }
+    }
+
+    /// Reads faster from here on, at the price of `take_plain`.
+    pub fn without_short_cut(mut self) -> Self {
+        self.reader.get_mut().has_short_cut = false;
+        self
     }
 
     /// Moves to the next row, and says whether there is one.
@@ -44,7 +57,14 @@ impl Rows {
         if self.spaced {
             shape::close_up(&mut self.row);
         }
-        let leash = self.reader.get_mut();
+        let lines = self.reader.get_mut();
+        if lines.bypassed > 0
+            && let Some(mut position) = self.row.position().cloned()
+        {
+            position.set_line(position.line() + lines.bypassed);
+            self.row.set_position(Some(position));
+        }
+        let leash = lines.leash();
         leash.slacken();
         Ok(found && !(leash.at_end && self.is_cut()))
     }

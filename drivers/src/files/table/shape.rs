@@ -86,6 +86,10 @@ impl Shape {
         self.decimals.get(column)?.parse(row.get(column)?)
     }
 
+    pub fn has_decimal_comma(&self, column: usize) -> bool {
+        self.decimals.get(column) == Some(&Decimal::Comma)
+    }
+
     /// The numbers of one column in the sample.
     pub fn numbers(&self, column: usize) -> impl Iterator<Item = f64> {
         self.sample.iter().filter_map(move |row| self.number(row, column))

@@ -2,7 +2,6 @@
 
 use super::clock::{Clock, Pace};
 use super::rows::Rows;
-
 use super::{POLAR_SENSOR_LOGGER, Table};
 use crate::files::ecg::{self, Ecg};
 use crate::files::heading::Role;
@@ -117,9 +116,15 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
     let mut queue = Reorder::new(dated, ecg::LAG_S);
     queue.notes = notes;
     let format = table.app().unwrap_or("waveform");
+    let is_plain = |group: &Group| {
+        let with_points =
+            !group.columns.iter().any(|&column| table.shape.has_decimal_comma(column));
+        with_points && group.scale == 1.0 && group.columns.is_sorted()
+    };
+    let has_short_cut = clock.is_none() && matches!(&groups[..], [only] if is_plain(only));
     let source = Waves {
         table,
-        rows,
+        rows: if has_short_cut { rows } else { rows.without_short_cut() },
         groups,
         rate_hz,
         clock,
@@ -296,6 +301,12 @@ impl Waves {
     fn fill(&mut self) -> Result<(), Fault> {
         let chunk_frames = (self.rate_hz.round() as usize).max(2);
         while self.frames < chunk_frames {
+            let Group { columns, samples, .. } = &mut self.groups[0];
+            let plain = self.rows.take_plain(columns, chunk_frames - self.frames, samples);
+            if plain > 0 {
+                self.frames += plain;
+                continue;
+            }
             if !self.rows.advance()? {
                 self.break_off();
                 self.ended = true;
