@@ -55,12 +55,21 @@ pub(crate) struct Staging {
     /// Where the baseline outlasts the process: a store and a sleeper's id.
     home: Option<(Store, String)>,
     live: Option<Live>,
+    /// With no home, a night is learnt only if another follows it.
+    unlearnt: Option<Vec<EpochSignals>>,
 }
 
 impl Staging {
     pub(crate) fn new(shelf: &Shelf, name: &str, home: Option<(Store, String)>) -> Box<Self> {
         let (shelf, name) = (shelf.clone(), name.to_owned());
-        Box::new(Self { shelf, name, baseline: Baseline::default(), home, live: None })
+        Box::new(Self {
+            shelf,
+            name,
+            baseline: Baseline::default(),
+            home,
+            live: None,
+            unlearnt: None,
+        })
     }
 
     fn whole_night(&self, name: &str, epochs: &[EpochSignals]) -> Result<Rescored, String> {
@@ -77,6 +86,9 @@ impl Staging {
 impl Stager for Staging {
     fn begin(&mut self) {
         self.live = None;
+        if let Some(night) = self.unlearnt.take() {
+            self.baseline.learn(&night);
+        }
         if let Some((store, sleeper)) = &self.home {
             self.baseline = store.note(sleeper, BASELINE_NOTE).unwrap_or_default();
         }
@@ -102,10 +114,12 @@ impl Stager for Staging {
     }
 
     fn learn(&mut self, epochs: &[EpochSignals]) {
+        let Some((store, sleeper)) = &self.home else {
+            self.unlearnt = Some(epochs.to_vec());
+            return;
+        };
         self.baseline.learn(epochs);
-        if let Some((store, sleeper)) = &self.home {
-            store.set_note(sleeper, BASELINE_NOTE, &self.baseline);
-        }
+        store.set_note(sleeper, BASELINE_NOTE, &self.baseline);
     }
 }
 
