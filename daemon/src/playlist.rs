@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use hypnod_drivers::files::{self, Options, Recording};
 use hypnod_drivers::{Stamp, Value};
+use jiff::tz::TimeZone;
 
 use crate::pipeline::{Shift, SourceSetup, unused_name};
 
@@ -67,6 +68,19 @@ impl Playlist {
             files.push(file);
         }
         Ok(Self { files })
+    }
+
+    /// The files of a `replay` sensor.
+    pub(crate) fn replay(
+        paths: &[PathBuf],
+        rate_hz: Option<f32>,
+        column: Option<String>,
+        zone: &TimeZone,
+    ) -> Result<Self> {
+        Self::open(
+            paths,
+            &Options { rate_hz, column, zone: Some(zone.clone()), ..Options::default() },
+        )
     }
 
     pub(crate) fn is_dated(&self) -> bool {

@@ -104,6 +104,9 @@ fn a_bad_configuration_is_refused_with_its_key_and_line() {
         (sensor.replace("left", "a/#"), "line 3: `id`"),
         (sensor.replace("id = \"left\"", "name = \"two\\nlines\""), "line 3: `name`"),
         (sensor.repeat(2), "line 8: `id` \"left\" is used twice"),
+        (format!("{sensor}[mqtt]\nurl: \"mqtt://me:hush=@host\" x\n"), "line 8: "),
+        (format!("{sensor}[mqtt]\nurl \"me:hush\" = = 1\n"), "line 8: "),
+        (format!("\"\\u001b[2J\" = 1\n{sensor}"), "line 2: unknown key ` [2J`"),
         (String::new(), "no sleeper"),
     ];
     for (config, expected) in cases {
@@ -247,6 +250,18 @@ fn a_step_of_the_system_clock_overwrites_nothing_and_keeps_the_nights_length() {
                 .any(|other| other["time"] == epoch["time"] && other["hr_bpm"] == epoch["hr_bpm"])
         };
         assert!(published.iter().all(is_stored));
+
+        let span = ["start", "end"].map(|key| night[key].as_str().unwrap());
+        stdout(daemon.command("forget").args([
+            "--sleeper=left",
+            "--from",
+            span[0],
+            "--to",
+            span[1],
+        ]));
+        let left = daemon.get(EVERYTHING);
+        // The epoch in which the sleeper got up may lie past the night's end.
+        assert!(epochs(&left).iter().filter(|epoch| epoch["hr_bpm"].is_number()).count() <= 1);
     }
 }
 

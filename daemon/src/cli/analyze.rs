@@ -7,8 +7,8 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use serde_json::json;
 
-use super::hypnogram;
 use super::input::{FileFlags, stage};
+use super::{Format, hypnogram};
 use crate::playlist::Playing;
 use crate::record::Night;
 use crate::staging::{DEFAULT_MODEL, Shelf};
@@ -33,13 +33,6 @@ pub(super) struct Args {
     /// Also write the nights as one printable page
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
-    Text,
-    Json,
-    Csv,
 }
 
 pub(super) fn run(args: Args) -> Result<()> {

@@ -4,7 +4,6 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use hypnod_drivers::files::Options;
 use hypnod_drivers::live::Feed;
 use jiff::Timestamp;
 
@@ -80,9 +79,8 @@ async fn probe(sensor: &Sensor, config: &Config) -> Verdict {
     let Feed::Files { files, rate_hz, column } = sensor.device.feed() else {
         return sensor.device.probe().await;
     };
-    let options =
-        Options { rate_hz, column, zone: Some(config.zone.clone()), ..Options::default() };
-    let playlist = Playlist::open(&files, &options).map_err(|error| error.to_string())?;
+    let playlist = Playlist::replay(&files, rate_hz, column, &config.zone)
+        .map_err(|error| error.to_string())?;
     Ok(playlist.files.iter().map(|file| file.recording.format).collect::<Vec<_>>().join(", "))
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail, ensure};
 use jiff::Timestamp;
 
-use super::nights::{Choice, chosen_sleepers};
+use super::choice::{Choice, chosen_sleepers};
 use crate::store::commands::Client;
 use crate::store::exchange::{edf::Hypnogram, json, table::Table};
 

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::nights::{SpanFlags, chosen_sleepers, sleeper_id};
+use super::choice::{SpanFlags, chosen_sleepers, sleeper_id};
 use crate::config::ConfigFlag;
 use crate::store::commands::{Client, Forgotten};
 

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
 
+use super::choice::sleeper_id;
 use super::input::{self, FileFlags};
-use super::nights::sleeper_id;
 use crate::config::{Config, ConfigFlag};
 use crate::record::{Epoch, Night};
 use crate::staging::Shelf;

@@ -4,6 +4,7 @@ mod analyze;
 mod beats;
 mod calibrate;
 mod check;
+mod choice;
 mod demo;
 mod evaluate;
 mod export;
@@ -21,6 +22,8 @@ mod scan;
 mod setup;
 mod simulate;
 mod test_message;
+#[cfg(test)]
+mod tests;
 
 use anyhow::{Context, Result};
 use clap::Parser;
@@ -69,6 +72,13 @@ enum Command {
     /// Write the man pages and shell completions
     #[command(hide = true)]
     Manual(manual::Args),
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Json,
+    Csv,
 }
 
 pub(crate) fn run() -> Result<()> {

@@ -12,9 +12,10 @@ use jiff::tz::TimeZone;
 
 use crate::pipeline::NightRules;
 use crate::{care, mqtt, store, web};
-pub(crate) use values::{ConfigPath, Secret};
+pub(crate) use values::{ConfigPath, Secret, is_id};
 
 const FILE_NAME: &str = "hypnod.toml";
+const LONGEST_FILE: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Config {
@@ -63,10 +64,10 @@ pub(crate) struct ConfigFlag {
 impl ConfigFlag {
     pub(crate) fn load(&self) -> Result<Config> {
         let path = self.config.clone().map_or_else(find, Ok)?;
-        let bytes = std::fs::read(&path).map_err(|error| {
+        let text = values::read_text(&path, LONGEST_FILE).map_err(|error| {
             anyhow!("{}: {error}; name a readable configuration with --config", path.display())
         })?;
-        Config::parse(&hypnod_drivers::files::decode_text(&bytes), &path)
+        Config::parse(&text, &path)
     }
 }
 

@@ -10,11 +10,11 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Spanned, Table};
 
+use super::values::{LONGEST_ID, is_id};
 use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
 use crate::pipeline::NightRules;
 use crate::{care, mqtt, store, web};
 
-const LONGEST_ID: usize = 40;
 const LONGEST_NAME: usize = 80;
 const SHORTEST_TOKEN: usize = 12;
 
@@ -120,8 +120,10 @@ pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
 fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
     let at = error.span().map(|span| span.start);
     let before = at.and_then(|at| text.get(..at)?.rsplit('\n').next());
-    let message = match before.and_then(|before| before.split_once('=')) {
-        Some((key, _)) => format!("`{}`: {}", key.trim(), error.message()),
+    // On a broken line, what comes before a `=` may be half of a password.
+    let key = before.and_then(|before| Some(before.split_once('=')?.0.trim()));
+    let message = match key.filter(|key| key.split('.').all(|part| is_id(part.trim_matches('"')))) {
+        Some(key) => format!("`{key}`: {}", error.message()),
         None => error.message().to_owned(),
     };
     Fault { message, at }
@@ -146,10 +148,8 @@ fn zone(name: Spanned<String>) -> Result<TimeZone, Fault> {
     })
 }
 
-/// Ids go into topics, addresses and file names, so they hold nothing that is special there.
 fn id(key: &str, text: Spanned<String>) -> Result<String, Fault> {
-    let plain = |letter: char| letter.is_ascii_alphanumeric() || "-_".contains(letter);
-    if (1..=LONGEST_ID).contains(&text.get_ref().len()) && text.get_ref().chars().all(plain) {
+    if is_id(text.get_ref()) {
         return Ok(text.into_inner());
     }
     let message = format!(

@@ -1,10 +1,30 @@
-//! Values in the configuration that are more than their text: paths and secrets.
+//! Values in the configuration that are more than their text: ids, paths and secrets.
 
 use std::cell::RefCell;
 use std::fmt;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, de::Error};
+
+pub(super) const LONGEST_ID: usize = 40;
+const LONGEST_SECRET: u64 = 64 << 10;
+
+/// Ids go into topics, addresses and file names, so they hold nothing that is special there.
+pub(crate) fn is_id(text: &str) -> bool {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
+    (1..=LONGEST_ID).contains(&text.len()) && text.bytes().all(is_plain)
+}
+
+/// A file's text however an editor saved it, unless it is longer than `most_bytes`.
+pub(super) fn read_text(path: &Path, most_bytes: u64) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    if File::open(path)?.take(most_bytes + 1).read_to_end(&mut bytes)? as u64 > most_bytes {
+        return Err(io::Error::other(format!("it is longer than {} KiB", most_bytes >> 10)));
+    }
+    Ok(hypnod_drivers::files::decode_text(&bytes))
+}
 
 thread_local! {
     /// The folder of the file being read. serde has no other way to hand it to a field.
@@ -53,16 +73,21 @@ impl Secret {
                 let folder = std::env::var_os("CREDENTIALS_DIRECTORY").ok_or_else(|| {
                     format!(
                         "no systemd credential `{credential}`; \
-                         add LoadCredential={credential}:PATH to the unit"
+                         add LoadCredential={credential}:PATH to the unit, or outside it \
+                         set CREDENTIALS_DIRECTORY to the folder of a file with that name"
                     )
                 })?;
                 Path::new(&folder).join(credential)
             }
         };
-        let bytes = std::fs::read(&path).map_err(|error| {
-            format!("cannot read the secret {}: {error}; let hypnod's user read it", path.display())
+        let text = read_text(&path, LONGEST_SECRET).map_err(|error| {
+            format!(
+                "cannot read the secret {}: {error}; name a file that holds only the secret, \
+                 and let hypnod's user read it",
+                path.display()
+            )
         })?;
-        Ok(hypnod_drivers::files::decode_text(&bytes).trim_end_matches(['\r', '\n']).to_owned())
+        Ok(text.trim_end_matches(['\r', '\n']).to_owned())
     }
 }
 

@@ -3,7 +3,7 @@
 use hypnod_dsp::{EpochSignals, View};
 
 use crate::clock::timestamp;
-use crate::record::{Epoch, Sources, Stage, rounded};
+use crate::record::{Epoch, Sources, rounded};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Observed {
@@ -15,20 +15,7 @@ pub(crate) struct Observed {
 impl Observed {
     /// An epoch of which nothing is known.
     pub(crate) fn blank(start_s: i64, dated: bool) -> Self {
-        let epoch = Epoch {
-            t_s: None,
-            time: dated.then(|| timestamp(start_s as f64)),
-            stage: Stage::Unknown,
-            live_stage: Stage::Unknown,
-            detail: None,
-            confidence: None,
-            hr_bpm: None,
-            rmssd_ms: None,
-            breaths_per_min: None,
-            movement: None,
-            in_bed: None,
-            sources: Sources::default(),
-        };
+        let epoch = Epoch { time: dated.then(|| timestamp(start_s as f64)), ..Epoch::default() };
         Self { start_s, epoch, signals: EpochSignals::default() }
     }
 

@@ -179,8 +179,12 @@ impl Sleeper {
         self.nights.so_far()
     }
 
+    pub(crate) fn night_start_s(&self) -> Option<i64> {
+        self.nights.start_s()
+    }
+
     pub(crate) fn has_open_night(&self) -> bool {
-        self.nights.start_s().is_some()
+        self.night_start_s().is_some()
     }
 
     /// The start of the first epoch that is not closed.

@@ -14,7 +14,7 @@ pub(crate) use summary::Summary;
 /// Seconds in an epoch.
 pub(crate) const EPOCH_S: i64 = 30;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Stage {
     Wake,
@@ -24,6 +24,7 @@ pub(crate) enum Stage {
     /// Light or deep, from a model that does not tell them apart.
     Nrem,
     Away,
+    #[default]
     Unknown,
 }
 
@@ -54,7 +55,7 @@ pub(crate) enum Detail {
 }
 
 /// Thirty seconds of one sleeper. Confidence and movement are rounded to 0.01, the rest to 0.1.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Epoch {
     /// Seconds from the night's start, or on an undated file's clock. `None` outside a night.
     pub t_s: Option<i64>,
@@ -193,14 +194,9 @@ impl Epoch {
             time: Some(start + jiff::SignedDuration::from_secs(t_s)),
             stage,
             live_stage: stage,
-            detail: None,
-            confidence: None,
-            hr_bpm: None,
-            rmssd_ms: None,
-            breaths_per_min: None,
-            movement: None,
             in_bed,
             sources: Sources { presence: in_bed.map(|_| "bed".into()), ..Sources::default() },
+            ..Self::default()
         }
     }
 }

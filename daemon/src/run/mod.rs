@@ -1,7 +1,6 @@
 //! The running daemon: the one place where sensors, pipeline, store and outputs are wired.
 
 mod engine;
-
 mod seat;
 mod sensors;
 mod systemd;

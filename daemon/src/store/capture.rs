@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use hypnod_drivers::files::capture::Writer;
+use hypnod_drivers::files::capture::{self, Writer};
 use hypnod_drivers::{Placement, Reading};
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::error::{At, Result};
+use super::read::Span;
 use super::volume::{DAY_S, instant};
 use super::{SPARE_BYTES, disk};
+use crate::clock::seconds;
 
 pub(super) const CAPTURES: &str = "captures";
 
@@ -112,10 +114,27 @@ impl Captures {
         self.files()?.iter().filter(is_old).try_for_each(|file| disk::remove(file))
     }
 
-    /// Erases all of a sleeper's captures, since late readings may be about any time.
-    pub(super) fn forget(&mut self, sleeper: &str) -> Result<()> {
+    pub(super) fn forget_sleeper(&mut self, sleeper: &str) -> Result<()> {
         self.waiting.retain(|(owner, _), _| owner != sleeper);
         disk::remove(&self.folder.join(sleeper))
+    }
+
+    /// Every file is looked through, since a late reading may be about any time.
+    pub(super) fn forget_span(&mut self, sleeper: &str, span: &Span) -> Result<()> {
+        let span = seconds(span.start)..seconds(span.end);
+        let theirs = self.waiting.iter_mut().filter(|((owner, _), _)| owner == sleeper);
+        theirs.for_each(|(_, (_, frames))| *frames = capture::without(frames, &span));
+        let folder = self.folder.join(sleeper);
+        disk::remove(&disk::draft_in(&folder))?;
+        for path in disk::names_in(&folder)?.iter().map(|name| folder.join(name)) {
+            let whole = std::fs::read(&path).at(&path)?;
+            match capture::without(&whole, &span) {
+                rest if rest.is_empty() => disk::remove(&path)?,
+                rest if rest != whole => disk::replace(&path, &rest)?,
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     fn files(&self) -> Result<Vec<PathBuf>> {

@@ -7,13 +7,13 @@ use super::damage::SET_ASIDE;
 use super::database::DATABASE;
 use super::error::Result;
 use super::format::{Shelf, epochs, signals};
+use super::misdated::Rows;
 use super::read::{Span, is_within, starts_reaching};
 use super::state::{State, seal};
-use super::volume::{ALL_TIME, Entries, Volume, hours_of, instant, keys, overlap, sleeper_folder};
+use super::volume::{ALL_TIME, Entries, Volume, hours_of, keys, overlap, sleeper_folder};
 use super::write::strike_night;
 use super::{Store, disk};
 use crate::hub::lock;
-use crate::pipeline::Observed;
 use crate::record::{EPOCH_S, Epoch, Night, Stage};
 
 /// The notes that are made of a sleeper's figures.
@@ -34,6 +34,7 @@ impl Store {
         let nights =
             self.state().entries(sleeper, Shelf::Nights, &ALL_TIME).map_or(0, |all| all.len());
         self.erase_copies(sleeper, |_| true)?;
+        lock(&self.0.captures).forget_sleeper(sleeper)?;
         let mut state = self.state();
         state.recent.latest.remove(sleeper);
         state.notes.drop_unsaved(sleeper);
@@ -52,13 +53,20 @@ impl Store {
     ) -> Result<Forgotten> {
         let _upkeep = lock(&self.0.upkeep);
         let reach = starts_reaching(span);
-        self.erase_copies(sleeper, |volume| overlap(&volume.period(), &reach))?;
+        self.state().attach()?;
+        let all_rows = self.rows_of(sleeper, span);
+        self.erase_copies(sleeper, |volume| {
+            all_rows.iter().any(|rows| overlap(&volume.period(), &starts_reaching(&rows.span)))
+        })?;
         let forgotten = self.state().strike_nights(sleeper, span, zone)?;
-        for shelf in [Shelf::Signals, Shelf::Epochs] {
-            let volumes = self.state().volumes(sleeper, shelf, &hours_of(span));
-            volumes.iter().try_for_each(|volume| self.state().erase_rows(volume, span))?;
+        for rows in &all_rows {
+            lock(&self.0.captures).forget_span(sleeper, &rows.span)?;
+            for shelf in [Shelf::Signals, Shelf::Epochs] {
+                let volumes = self.state().volumes(sleeper, shelf, &hours_of(&rows.span));
+                volumes.iter().try_for_each(|volume| self.state().erase_rows(volume, rows))?;
+            }
+            self.state().erase_traces(sleeper, rows)?;
         }
-        self.state().erase_traces(sleeper, span)?;
         seal(&self.0.state, None)?;
         // Until now the nights were only struck out.
         for shelf in [Shelf::Scored, Shelf::Nights] {
@@ -73,12 +81,11 @@ impl Store {
         Ok(forgotten)
     }
 
-    /// Removes the files that cannot be edited: sled with its old segments, raw captures, and
-    /// whatever is set aside that may hold the sleeper.
+    /// Removes the files that cannot be edited: sled with its old segments, and whatever is set
+    /// aside that may hold the sleeper.
     fn erase_copies(&self, sleeper: &str, may_hold: impl Fn(&Volume) -> bool) -> Result<()> {
         self.state().attach()?;
         self.remove_database()?;
-        lock(&self.0.captures).forget(sleeper)?;
         let shelter = self.0.folder.join(SET_ASIDE);
         for name in disk::names_in(&shelter)? {
             let parts: Vec<_> = name.split('.').collect();
@@ -131,21 +138,20 @@ impl State {
         Ok(forgotten)
     }
 
-    /// Takes a span's rows out of a volume of epochs or signals, in memory and on disk.
-    fn erase_rows(&mut self, volume: &Volume, span: &Span) -> Result<()> {
-        let erase = |entries: &mut Entries| without_rows(entries, volume.shelf, span);
+    /// Takes rows out of a volume of epochs or signals, in memory and on disk.
+    fn erase_rows(&mut self, volume: &Volume, rows: &Rows) -> Result<()> {
+        let erase = |entries: &mut Entries| without_rows(entries, volume.shelf, rows);
         self.recent.edit(volume, erase)?;
-        let period = volume.period();
-        if span.start <= instant(period.start) && instant(period.end) <= span.end {
+        if rows.is_all_of(&volume.period()) {
             self.archive.remove(volume)
         } else {
             self.archive.rewrite(volume, erase)
         }
     }
 
-    fn erase_traces(&mut self, sleeper: &str, span: &Span) -> Result<()> {
+    fn erase_traces(&mut self, sleeper: &str, rows: &Rows) -> Result<()> {
         if let Some((_, value)) = self.recent.latest.get(sleeper)
-            && epochs::decode(value)?.iter().any(|(_, epoch)| is_within(epoch, span))
+            && epochs::decode(value)?.iter().any(|row| is_among(rows, row))
         {
             self.recent.latest.remove(sleeper);
         }
@@ -157,18 +163,22 @@ impl State {
     }
 }
 
-fn without_rows(entries: &mut Entries, shelf: Shelf, span: &Span) -> Result<()> {
-    for (_, block) in entries.range_mut(keys(&hours_of(span))) {
+fn is_among(rows: &Rows, (id, epoch): &(u64, Epoch)) -> bool {
+    epoch.time.is_some_and(|time| rows.holds(*id, time))
+}
+
+fn without_rows(entries: &mut Entries, shelf: Shelf, erased: &Rows) -> Result<()> {
+    for (_, block) in entries.range_mut(keys(&hours_of(&erased.span))) {
         if block.is_empty() {
             continue;
         }
         *block = if shelf == Shelf::Signals {
             let mut rows = signals::decode(block)?;
-            rows.retain(|row| row.time().is_ok_and(|time| !span.contains(&time)));
+            rows.retain(|row| row.time().is_ok_and(|time| !erased.holds(row.id, time)));
             if rows.is_empty() { Vec::new() } else { signals::encode(rows) }
         } else {
             let mut rows = epochs::decode(block)?;
-            rows.retain(|(_, epoch)| !is_within(epoch, span));
+            rows.retain(|row| !is_among(erased, row));
             let rest = rows.iter().map(|(id, epoch)| (*id, epoch));
             if rows.is_empty() { Vec::new() } else { epochs::encode(rest) }
         };
@@ -187,7 +197,7 @@ fn remainder(night: Night, span: &Span, zone: &TimeZone) -> Option<Night> {
         if !is_within(epoch, span) {
             return Epoch { t_s, ..epoch.clone() };
         }
-        Epoch { t_s, time: epoch.time, ..Observed::blank(0, false).epoch }
+        Epoch { t_s, time: epoch.time, ..Epoch::default() }
     });
     Some(Night {
         experimental: night.experimental,

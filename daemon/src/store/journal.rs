@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::error::Result;
+use super::error::{Result, StoreError};
 use super::format::frame::{self, Health};
 use super::format::{Record, pack_plain, unpack};
 use super::{damage, disk};
+use crate::config::is_id;
 
 const NAME: &str = "journal.log";
 
@@ -22,6 +23,9 @@ impl Journal {
             records.extend(unpack::<Vec<Record>>(body)?);
             Ok(())
         })?;
+        if !records.iter().all(is_possible) {
+            return Err(StoreError::UnknownRecord);
+        }
         Ok((Self { folder: folder.to_owned(), health }, records))
     }
 
@@ -39,6 +43,18 @@ impl Journal {
         damage::replace(&self.folder, &self.folder.join(NAME), "journal", self.health, &file)?;
         self.health = Health::Whole;
         Ok(())
+    }
+}
+
+/// A checksum does not show that hypnod wrote a record. Its sleeper names a folder, and its id is
+/// counted on from.
+fn is_possible(record: &Record) -> bool {
+    const BEYOND_ANY_ID: u64 = 1 << 62;
+    match record {
+        Record::NextId(id) => *id < BEYOND_ANY_ID,
+        Record::Entry(entry) | Record::Published(entry) | Record::Latest(entry) => {
+            entry.key.id < BEYOND_ANY_ID && is_id(&entry.sleeper)
+        }
     }
 }
 

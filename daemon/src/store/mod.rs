@@ -22,6 +22,7 @@ mod folder;
 mod forget;
 mod format;
 mod journal;
+mod misdated;
 mod notes;
 mod read;
 mod recent;

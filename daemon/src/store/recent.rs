@@ -16,6 +16,7 @@ pub(super) struct Recent {
     /// Each sleeper's last published epoch.
     pub latest: BTreeMap<String, (Key, Vec<u8>)>,
     next_id: u64,
+    first_id: u64,
 }
 
 impl Recent {
@@ -39,6 +40,11 @@ impl Recent {
         const MARGIN: u64 = 1 << 24;
         let clock = u64::try_from(jiff::Timestamp::now().as_microsecond()).unwrap_or_default();
         self.next_id = clock.max(self.next_id + MARGIN);
+        self.first_id = self.next_id;
+    }
+
+    pub(super) fn ids_of_this_run(&self) -> std::ops::Range<u64> {
+        self.first_id..self.next_id
     }
 
     pub(super) fn apply(&mut self, record: Record) {

@@ -387,6 +387,60 @@ fn forgetting_a_span_takes_just_that_from_memory_and_disk() {
 }
 
 #[test]
+fn forgetting_a_night_finds_what_was_published_under_wrong_clocks_and_nothing_else() {
+    let rig = Rig::new();
+    rig.publish("a", 0..30);
+    let mut rig = rig.crash(|_| {});
+    let seconds = |from, to| at(from).as_second()..at(to).as_second();
+    rig.publish("a", 20..40);
+    rig.store.note_misdated("a", seconds(20, 40), 30 * 480);
+    rig.publish("a", 520..530);
+    rig.store.note_misdated("a", seconds(500, 530), -30 * 200);
+    rig.publish("a", 330..340);
+    rig.maintain(900);
+
+    rig.store.forget_span("a", &(at(305)..at(340)), &TimeZone::UTC).unwrap();
+    let mut kept = [epochs(0..30), epochs(20..25)].concat();
+    kept.sort_by_key(|epoch| epoch.time);
+    assert_eq!(rig.epochs("a"), kept);
+    assert_eq!(rig.store.signals("a", ALL.start, ALL.end).unwrap().len(), 30);
+}
+
+#[test]
+fn forgetting_a_span_leaves_the_rest_of_a_capture() {
+    use hypnod_drivers::{Stamp, Value, files};
+    let settings = Settings { capture_mb: Some(1), ..Settings::default() };
+    let rig = Rig::open(TempDir::new().unwrap(), &settings);
+    let second = |index| at(index).as_second() as f64;
+    let capture = |arrived, stamp| {
+        let readings = [Reading { stamp, value: Value::HeartRate(60.0) }];
+        rig.store.capture("a", "bed", Placement::Bed, second(arrived), &readings);
+    };
+    (0..50).for_each(|index| capture(index, Stamp::Arrival));
+    rig.store.flush_captures();
+    (50..100).for_each(|index| capture(index, Stamp::Arrival));
+    capture(100, Stamp::Utc(second(45)));
+
+    rig.store.forget_span("a", &(at(40)..at(60)), &TimeZone::UTC).unwrap();
+    rig.store.flush_captures();
+    let file = rig.path("captures/a").join(&disk::names_in(&rig.path("captures/a")).unwrap()[0]);
+    let mut kept = files::open(&file, &files::Options::default()).unwrap();
+    let stamps: Vec<_> = kept.by_ref().map(|reading| reading.unwrap().stamp).collect();
+    // What arrived in the two minutes after the span may be about it.
+    assert_eq!(stamps, Vec::from_iter((0..40).chain(64..100).map(second).map(Stamp::Utc)));
+    assert_eq!(kept.warnings(), [""; 0]);
+}
+
+#[test]
+fn a_journal_cannot_name_a_folder_outside_the_store() {
+    let rig = Rig::new();
+    rig.publish("../../elsewhere", 0..1);
+    drop(rig.store);
+    let opened = Store::open(&rig.folder.path().join("data"), &Settings::default());
+    assert!(matches!(opened, Err(StoreError::UnknownRecord)));
+}
+
+#[test]
 fn notes_outlive_a_restart_and_belong_to_their_owner() {
     let rig = Rig::new();
     rig.store.set_note("", "topics", &["x"]);

@@ -98,6 +98,48 @@ fn connections_beyond_the_limit_are_closed_until_others_end() {
 }
 
 #[test]
+fn a_request_that_stalls_is_given_up() {
+    let daemon = daemon();
+    let post = |route: &str| {
+        format!(
+            "POST {route} HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\
+             Content-Type: application/x-www-form-urlencoded\r\n\r\nname="
+        )
+    };
+    let push = post(&format!("/api/v1/push?token={}", token("left")));
+    let stalled = ["GET / HTTP/1.1\r\nHost: loc".to_owned(), push, post("/login")].map(|start| {
+        let mut stream = TcpStream::connect(("127.0.0.1", daemon.port)).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.write_all(start.as_bytes()).unwrap();
+        stream
+    });
+    let [head, push, login] = stalled.map(|stream| std::io::read_to_string(stream).unwrap());
+    assert!(!head.contains("200") && push.starts_with("HTTP/1.1 408"), "{head}{push}");
+    assert!(login.starts_with("HTTP/1.1 4"), "{login}");
+}
+
+#[test]
+fn a_secret_comes_from_a_systemd_credential_and_shows_nowhere() {
+    const SECRET: &str = "kept-by-systemd-0123";
+    let sensor =
+        "[[sleeper]]\n[[sleeper.sensor]]\nkind = \"push\"\ntoken = { credential = \"watch\" }";
+    let mut daemon = Daemon::configure(sensor);
+    let line = refusal(daemon.command("run").env_remove("CREDENTIALS_DIRECTORY"));
+    assert!(line.contains("LoadCredential=watch:"), "{line}");
+    let mut run = daemon.command("run");
+    run.env("CREDENTIALS_DIRECTORY", daemon.path(""));
+    std::fs::write(daemon.path("watch"), SECRET.repeat(10_000)).unwrap();
+    let line = refusal(&mut run);
+    assert!(line.contains("watch: it is longer than") && !line.contains(SECRET), "{line}");
+
+    std::fs::write(daemon.path("watch"), format!("{SECRET}\n")).unwrap();
+    daemon.spawn(&mut run);
+    let push = |token| post(&daemon, &format!("/api/v1/push?token={token}"), &[], "{}").status;
+    assert!(push("another") == 401 && push(SECRET) != 401);
+    assert!(!(daemon.log() + &daemon.status().to_string()).contains(SECRET));
+}
+
+#[test]
 fn a_flood_from_one_visitor_is_turned_away() {
     let login = format!("[[web.login]]\nname = \"a\"\npassword_hash = \"{}\"", hash("a password"));
     let config = format!("{}[web]\nlisten = \"{{listen}}\"\n{login}", sleeper("left", "Left"));

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use hypnod_drivers::Reading;
-use hypnod_drivers::files::Options;
 use hypnod_drivers::live::{Feed, Link, Messages};
 use hypnod_dsp::EpochSignals;
 
@@ -71,13 +70,7 @@ impl Seat {
                 Feed::Posts(decoder) => Intake::Messages(Vec::new(), decoder),
                 Feed::Topics(topics, decoder) => Intake::Messages(topics, decoder),
                 Feed::Files { files, rate_hz, column } => {
-                    let options = Options {
-                        rate_hz,
-                        column,
-                        zone: Some(hub.zone().clone()),
-                        ..Options::default()
-                    };
-                    let playlist = Playlist::open(&files, &options);
+                    let playlist = Playlist::replay(&files, rate_hz, column, hub.zone());
                     let replay = Replay::new(
                         playlist.with_context(|| format!("sleeper \"{}\"", sleeper.id))?,
                         now_s,

@@ -19,9 +19,12 @@ const RESCORES_EVERY_S: f64 = 60.0;
 impl Seat {
     pub(crate) fn step_clock(&mut self, by_s: i64, now_s: f64) {
         let by_s = (by_s as f64 / EPOCH_S as f64).round() as i64 * EPOCH_S;
-        if by_s > 0 && self.pipeline.has_open_night() {
+        if let Some(night_s) = self.pipeline.night_start_s().filter(|_| by_s != 0) {
             let (from_s, to_s) = (self.timed_from_s, self.pipeline.next_epoch_s());
-            self.history().note_step(ClockStep { from_s, to_s, by_s });
+            self.hub.store.note_misdated(&self.id, from_s.max(night_s)..to_s, by_s);
+            if by_s > 0 {
+                self.history().note_step(ClockStep { from_s, to_s, by_s });
+            }
         }
         self.pipeline.step_clock(self.timed_from_s, by_s, now_s, &mut self.outputs);
         self.timed_from_s += by_s;

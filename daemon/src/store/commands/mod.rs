@@ -105,10 +105,3 @@ fn at_socket<T>(
     let handle = File::open(folder)?;
     open(format!("/proc/self/fd/{}/{SOCKET}", handle.as_raw_fd()).into())
 }
-
-/// Whether text can be a sleeper's id, and so the name of a folder.
-pub(crate) fn is_id(text: &str) -> bool {
-    const LONGEST: usize = 40;
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-    (1..=LONGEST).contains(&text.len()) && text.bytes().all(is_plain)
-}

@@ -15,8 +15,8 @@ use serde::de::{
 };
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::config::is_id;
 use crate::record::{Epoch, Night, Summary};
-use crate::store::commands::is_id;
 use crate::store::read::{LONGEST_NIGHT_S, is_within, span_of};
 
 /// Room for the longest night, even when it is indented.

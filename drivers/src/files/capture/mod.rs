@@ -4,8 +4,13 @@ mod frame;
 pub(super) mod replay;
 
 use std::io::{self, Write};
+use std::ops::Range;
 
-use crate::{Placement, Reading};
+use self::frame::{MAGIC, Parsed};
+use crate::{Placement, Reading, Stamp};
+
+/// How far out of order readings may have arrived.
+const LAG_S: f64 = 120.0;
 
 /// Appends to a capture, which [`open`](super::open) replays as a dated recording.
 ///
@@ -41,9 +46,26 @@ impl<W: Write> Writer<W> {
         }
         Ok(written)
     }
+}
 
-    /// The sink, to flush it or to ask for its size.
-    pub fn get_mut(&mut self) -> &mut W {
-        &mut self.sink
+/// A capture less what may be about a span of Unix seconds, and less its damaged parts.
+pub fn without(mut capture: &[u8], span: &Range<f64>) -> Vec<u8> {
+    let mut rest = Vec::new();
+    while let Some(start) = memchr::memmem::find(capture, MAGIC) {
+        let Parsed::Whole { mut frame, length } = frame::parse(&capture[start..]) else {
+            capture = &capture[start + 1..];
+            continue;
+        };
+        capture = &capture[start + length..];
+        let arrived_then = (span.start..span.end + LAG_S).contains(&frame.arrived_utc);
+        let is_dated_then =
+            |reading: &Reading| matches!(reading.stamp, Stamp::Utc(at) if span.contains(&at));
+        frame.readings.retain(|reading| !arrived_then && !is_dated_then(reading));
+        if !frame.readings.is_empty() {
+            let mut body = Vec::new();
+            frame.readings.iter().for_each(|reading| frame::put_reading(reading, &mut body));
+            rest.extend(frame::encode(frame.placement, frame.arrived_utc, &body));
+        }
     }
+    rest
 }

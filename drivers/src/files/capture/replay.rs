@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use super::LAG_S;
 use super::frame::{self, Frame, MAGIC, Parsed};
 use crate::files::input::Stream;
 use crate::files::reorder::Reorder;
@@ -9,8 +10,6 @@ use crate::files::series::WAVE_RATES_HZ;
 use crate::files::{Contents, Fault, Input, Notes, Source};
 use crate::{Reading, Stamp, Value};
 
-/// How far out of order readings may have arrived.
-const LAG_S: f64 = 120.0;
 /// Each false start of a frame costs a pass over its bytes.
 const MOST_DAMAGED: usize = 1000;
 
