@@ -2,13 +2,12 @@
 
 #![no_main]
 
-mod checks;
-
 use std::path::Path;
 use std::sync::LazyLock;
 
 use hypnod_drivers::Stamp;
 use hypnod_drivers::files::{self, DateOrder, FileError, Options, Unit};
+use hypnod_fuzz::{TARGET, assert_sound, checksum, parts};
 use jiff::tz::TimeZone;
 
 static FOLDER: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
@@ -27,20 +26,17 @@ fn options(length: usize) -> Options {
     }
 }
 
-/// Makes a frame of each body between two of `\n--\n`, since no fuzzer guesses a checksum.
-fn with_checksums(mut bodies: &[u8]) -> Vec<u8> {
-    const BREAK: &[u8] = b"\n--\n";
-    let mut file = Vec::new();
-    while let Some(end) = bodies.windows(BREAK.len()).position(|bytes| bytes == BREAK) {
-        let mut crc = flate2::Crc::new();
-        crc.update(&bodies[..end]);
-        file.extend(b"\x89hy\x01");
-        file.extend((end as u32).to_le_bytes());
-        file.extend(crc.sum().to_le_bytes());
-        file.extend(&bodies[..end]);
-        bodies = &bodies[end + BREAK.len()..];
+/// Makes a frame of each part but the last, since no fuzzer guesses a checksum.
+fn with_checksums(data: &[u8]) -> Vec<u8> {
+    let (mut file, mut parts) = (Vec::new(), parts(data).peekable());
+    while let Some(body) = parts.next() {
+        if parts.peek().is_some() {
+            file.extend(
+                [*b"\x89hy\x01", (body.len() as u32).to_le_bytes(), checksum(body)].concat(),
+            );
+        }
+        file.extend(body);
     }
-    file.extend(bodies);
     file
 }
 
@@ -48,7 +44,7 @@ fn read(path: &Path, options: &Options) -> Result<(), FileError> {
     let mut recording = files::open(path, options)?;
     let mut latest = None;
     while let Some(reading) = recording.next().transpose()? {
-        checks::assert_sound(&reading);
+        assert_sound(&reading);
         let ((Stamp::Utc(time), true) | (Stamp::Counter(time), false)) =
             (reading.stamp, recording.dated)
         else {
@@ -63,9 +59,12 @@ fn read(path: &Path, options: &Options) -> Result<(), FileError> {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let path = FOLDER.path().join("night");
-    let bytes = if *checks::TARGET == "capture" { with_checksums(data) } else { data.to_vec() };
+    let bytes = if *TARGET == "capture" { with_checksums(data) } else { data.to_vec() };
+    if *TARGET == "capture" {
+        files::capture::without(&bytes, &(1.7e9..1.8e9));
+    }
     std::fs::write(&path, bytes).unwrap();
-    let result = match checks::TARGET.as_str() {
+    let result = match TARGET.as_str() {
         "stages" => files::stages(&path).map(drop),
         _ => read(&path, &options(data.len())),
     };

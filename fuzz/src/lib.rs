@@ -1,4 +1,4 @@
-//! What must hold of any reading, whatever bytes it came from.
+//! What the fuzz targets share.
 
 use std::sync::LazyLock;
 
@@ -8,6 +8,23 @@ use hypnod_drivers::{Reading, Stamp, Value};
 pub static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("FUZZ_TARGET").expect("FUZZ_TARGET is not set; use fuzz/run"));
 
+/// An input as reads, messages or frames, which `\n--\n` stands between.
+pub fn parts(data: &[u8]) -> impl Iterator<Item = &[u8]> {
+    const BREAK: &[u8] = b"\n--\n";
+    let mut rest = Some(data);
+    std::iter::from_fn(move || {
+        let all = rest?;
+        let end = all.windows(BREAK.len()).position(|bytes| bytes == BREAK);
+        rest = end.map(|end| &all[end + BREAK.len()..]);
+        Some(&all[..end.unwrap_or(all.len())])
+    })
+}
+
+pub fn checksum(bytes: &[u8]) -> [u8; 4] {
+    crc32fast::hash(bytes).to_le_bytes()
+}
+
+/// What must hold of any reading, whatever bytes it came from.
 pub fn assert_sound(reading: &Reading) {
     if let Stamp::Counter(seconds) | Stamp::Utc(seconds) = reading.stamp {
         assert!(seconds.is_finite(), "{reading:?}");

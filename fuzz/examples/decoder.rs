@@ -2,12 +2,9 @@
 
 #![no_main]
 
-mod checks;
-
 use hypnod_drivers::live::decoders;
+use hypnod_fuzz::{TARGET, assert_sound, parts};
 
-/// Parts an input into reads or messages.
-const BREAK: &[u8] = b"\n--\n";
 const MOST_BUFFERED: usize = 2 << 20;
 
 fn every_decoder_has_seeds() {
@@ -18,17 +15,14 @@ fn every_decoder_has_seeds() {
 }
 
 libfuzzer_sys::fuzz_target!(init: every_decoder_has_seeds(), |data: &[u8]| {
-    let named = decoders().into_iter().find(|(name, _)| name == &*checks::TARGET);
+    let named = decoders().into_iter().find(|(name, _)| name == &*TARGET);
     let (_, mut decoder) = named.expect("FUZZ_TARGET names no decoder");
     let mut readings = Vec::new();
-    let mut rest = data;
-    while !rest.is_empty() {
-        let end = rest.windows(BREAK.len()).position(|bytes| bytes == BREAK).unwrap_or(rest.len());
-        decoder.decode(&rest[..end], &mut readings);
+    for part in parts(data) {
+        decoder.decode(part, &mut readings);
         decoder.request();
         assert!(decoder.buffered() < MOST_BUFFERED);
-        rest = rest.get(end + BREAK.len()..).unwrap_or_default();
     }
     decoder.finish(&mut readings);
-    readings.iter().for_each(checks::assert_sound);
+    readings.iter().for_each(assert_sound);
 });
