@@ -2,7 +2,6 @@
 //!
 //! This is the program, as a library only so that fuzz targets can link it.
 
-mod agreement;
 mod care;
 mod cli;
 mod clock;

@@ -1,5 +1,6 @@
 //! The configuration, checked for sense as well as syntax.
 
+mod fault;
 mod parse;
 mod values;
 

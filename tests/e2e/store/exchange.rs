@@ -26,6 +26,18 @@ fn an_export_comes_back_whole_and_a_second_import_changes_nothing() {
 }
 
 #[test]
+fn an_export_is_taken_as_windows_saves_it() {
+    let text = format!("\u{feff}{:#}", household()).replace('\n', "\r\n");
+    let utf16: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [text.into_bytes(), utf16] {
+        let daemon = Daemon::configure(&quiet(&["left", "right"]));
+        std::fs::write(daemon.path("saved.json"), bytes).unwrap();
+        stdout(daemon.command("import").arg(daemon.path("saved.json")));
+        assert_eq!(export(&daemon, &[]), household());
+    }
+}
+
+#[test]
 fn the_commands_work_through_a_running_daemon_even_in_a_deep_folder() {
     let mut daemon = Daemon::configure(&quiet(&["left", "right"]));
     let config = std::fs::read_to_string(daemon.path("hypnod.toml")).unwrap();

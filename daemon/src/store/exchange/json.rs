@@ -8,6 +8,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 use jiff::Timestamp;
 use serde::de::{
@@ -76,18 +77,15 @@ pub(crate) fn is_export(path: &Path) -> bool {
     [br#"{"nights":["#, br#"{"epochs":["#].iter().any(|start| beginning.starts_with(*start))
 }
 
-fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
+/// UTF-8, or the UTF-16 that PowerShell makes of `ssh pi hypnod export > nights.json`.
+fn open(path: &Path) -> io::Result<impl Read> {
     const GZIP: &[u8] = &[0x1f, 0x8b];
-    const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
     let mut file = BufReader::new(File::open(path)?);
-    let mut text: Box<dyn BufRead> = match file.fill_buf()?.starts_with(GZIP) {
-        true => Box::new(BufReader::new(MultiGzDecoder::new(file))),
+    let bytes: Box<dyn Read> = match file.fill_buf()?.starts_with(GZIP) {
+        true => Box::new(MultiGzDecoder::new(file)),
         false => Box::new(file),
     };
-    if text.fill_buf()?.starts_with(BYTE_ORDER_MARK) {
-        text.consume(BYTE_ORDER_MARK.len());
-    }
-    Ok(text)
+    Ok(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(bytes))
 }
 
 /// Hands over each item of an export once it is found sound, with the sleeper that it names.

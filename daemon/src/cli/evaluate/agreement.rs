@@ -5,13 +5,13 @@ use serde::Serialize;
 
 use crate::record::{Stage, rounded};
 
-pub(crate) const CLASSES: [&str; 4] = ["wake", "light", "deep", "rem"];
+pub(super) const CLASSES: [&str; 4] = ["wake", "light", "deep", "rem"];
 
 /// What each of the four classes becomes among two (wake, sleep), three (wake, NREM, REM) and four.
 const MERGED: [[usize; 4]; 3] = [[0, 1, 1, 1], [0, 1, 1, 2], [0, 1, 2, 3]];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Tally {
+pub(super) struct Tally {
     /// Rows are the technician's classes, columns ours.
     confusion: [[u32; 4]; 4],
     /// Scored epochs that we left unknown.
@@ -21,7 +21,7 @@ pub(crate) struct Tally {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Agreement {
+pub(super) struct Agreement {
     /// The scored epochs that have a stage; the figures are over these.
     pub epochs: u32,
     pub unknown_epochs: u32,
@@ -34,7 +34,7 @@ pub(crate) struct Agreement {
 }
 
 impl Tally {
-    pub(crate) fn add(&mut self, label: Label, stage: Stage) {
+    pub(super) fn add(&mut self, label: Label, stage: Stage) {
         let row = match label {
             Label::W => 0,
             Label::N1 | Label::N2 => 1,
@@ -52,7 +52,7 @@ impl Tally {
         *count += 1;
     }
 
-    pub(crate) fn agreement(&self) -> Agreement {
+    pub(super) fn agreement(&self) -> Agreement {
         let [two, three, four] = MERGED.map(|classes| self.agreeing_and_chance(classes));
         let kappa = |(agreeing, chance): (f64, f64)| shown((agreeing - chance) / (1.0 - chance));
         Agreement {

@@ -1,5 +1,7 @@
 //! `hypnod evaluate`: a model against a folder of scored nights.
 
+mod agreement;
+
 use std::collections::HashMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -8,8 +10,8 @@ use anyhow::{Result, anyhow, bail};
 use hypnod_drivers::files;
 use serde::Serialize;
 
+use self::agreement::{Agreement, CLASSES, Tally};
 use super::input::{FileFlags, NoNight, progress_bar, stage};
-use crate::agreement::{Agreement, CLASSES, Tally};
 use crate::pipeline::epoch_start;
 use crate::record::{Epoch, Stage};
 use crate::staging::{DEFAULT_MODEL, Shelf};
