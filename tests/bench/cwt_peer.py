@@ -2,8 +2,8 @@
 
     python3 tests/bench/cwt_peer.py FILE --rate HZ
 
-FILE holds one channel: little-endian f32 if its name ends in `.f32`, else a CSV with a header.
-Prints JSON: the CPU seconds of the detection alone, and the intervals that it found.
+FILE is a CSV of one channel, with a header.
+Prints JSON: the CPU seconds of the reading and of the detection, and the intervals that it found.
 
 It has hypnod's working rate, scales and peak rules, and is written as a NumPy user would: the
 whole night at once, with no Python loop over samples or beats. It finds no breaths, movement or
@@ -77,15 +77,12 @@ def main() -> None:
     parser.add_argument("file", type=Path)
     parser.add_argument("--rate", type=float, required=True)
     args = parser.parse_args()
-    if args.file.suffix == ".f32":
-        samples = np.fromfile(args.file, "<f4").astype(np.float64)
-    else:
-        samples = np.loadtxt(args.file, delimiter=",", skiprows=1, usecols=0)
     began = time.process_time()
+    samples = np.loadtxt(args.file, delimiter=",", skiprows=1, usecols=0)
+    read = time.process_time()
     found = intervals(samples, args.rate)
-    cpu_s = time.process_time() - began
-    median_ms = round(1000 * float(np.median(found)), 1)
-    print(json.dumps({"cpu_s": round(cpu_s, 3), "intervals": len(found), "median_ms": median_ms}))
+    spent = {"read_s": read - began, "detect_s": time.process_time() - read}
+    print(json.dumps(spent | {"intervals": len(found), "median_ms": 1000 * np.median(found)}))
 
 
 if __name__ == "__main__":

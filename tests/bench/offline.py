@@ -62,8 +62,14 @@ def raw() -> Iterator[str]:
         cpu_s, _ = cost(HYPNOD, "beats", file, *rate, "--method", "cwt")
         yield f"hypnod beats --method cwt, reading the file included: {cpu_s:.2f} s of CPU"
         peer = [sys.executable, str(Path(__file__).with_name("cwt_peer.py")), str(file), *rate]
-        peer_s = json.loads(subprocess.run(peer, check=True, capture_output=True).stdout)["cpu_s"]
-        yield f"the same method in NumPy and SciPy, detection alone: {peer_s:.2f} s of CPU"
+        runs = [json.loads(subprocess.check_output(peer)) for _ in range(REPEATS)]
+        read_s, detect_s = (
+            statistics.median(run[part] for run in runs) for part in ("read_s", "detect_s")
+        )
+        yield (
+            f"the same method in NumPy and SciPy: {read_s:.2f} s to read and {detect_s:.2f} s "
+            f"to detect, {(read_s + detect_s) / cpu_s:.1f} times hypnod's"
+        )
 
 
 def export() -> Iterator[str]:

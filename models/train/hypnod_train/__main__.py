@@ -32,7 +32,9 @@ def _import_edf(arguments: argparse.Namespace) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="models/train/run", description="Trains models for hypnod."
+        prog="models/train/run",
+        description="Trains models for hypnod.",
+        epilog="For the published systems, see `models/train/run papers --help`.",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 

@@ -1,4 +1,4 @@
-"""`python -m hypnod_train.papers SYSTEM FOLDER...`"""
+"""`models/train/run papers SYSTEM FOLDER...`"""
 
 import argparse
 import importlib
@@ -24,7 +24,7 @@ JOBS = {
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "python -m hypnod_train.papers",
+        "models/train/run papers",
         description="Trains and scores a published system. `methods` compares Fast-ABC Boost and "
         "INFO with plain methods; `transfer` tries the papers' ideas on the features of `auto`.",
     )
@@ -61,7 +61,7 @@ def main() -> int:
         job = getattr(importlib.import_module(f"hypnod_train.papers.{module}"), function)
         job(recordings, Options(given.out, given.folds, given.classes, given.effort))
     except (TrainingError, OSError) as error:
-        print(f"hypnod_train.papers: {error}", file=sys.stderr)
+        print(f"error: {error}", file=sys.stderr)
         return 1
     return 0
 
