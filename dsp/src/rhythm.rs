@@ -167,7 +167,7 @@ impl Cleaner {
 }
 
 /// Appends `value` and forgets all but the last `limit`.
-pub(crate) fn keep_last<T>(values: &mut VecDeque<T>, value: T, limit: usize) {
+pub fn keep_last<T>(values: &mut VecDeque<T>, value: T, limit: usize) {
     if values.len() == limit {
         values.pop_front();
     }

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 
 use hypnod_dsp::View;
+use hypnod_dsp::rhythm::keep_last;
 use hypnod_dsp::stats::{median, quantile};
 
 /// Ten minutes, in epochs: what is judged, and how long a sparse heart rate stands.
@@ -44,8 +45,8 @@ impl Rest {
         self.unheard = if worn.hr_bpm.is_some() { 0 } else { self.unheard.saturating_add(1) };
         let standing = self.heart_rates.back().copied().flatten().filter(|_| self.unheard <= SPELL);
         let heart_rate = worn.hr_bpm.or(standing);
-        keep(&mut self.heart_rates, heart_rate, HISTORY);
-        keep(&mut self.movement, worn.movement, SPELL);
+        keep_last(&mut self.heart_rates, heart_rate, HISTORY);
+        keep_last(&mut self.movement, worn.movement, SPELL);
 
         let is_day = hour.is_some_and(|hour| USUAL_DAY.contains(&hour));
         let guess = || heart_rate.and_then(|_| self.guess(is_day));
@@ -53,7 +54,7 @@ impl Rest {
         self.resting = verdict.or(self.resting.filter(|_| self.unheard < 6 * SPELL));
         self.epochs_up = if verdict == Some(true) { 0 } else { self.epochs_up.saturating_add(1) };
         match heart_rate {
-            Some(rate) if verdict == Some(true) => keep(&mut self.at_rest, rate, HISTORY / 6),
+            Some(rate) if verdict == Some(true) => keep_last(&mut self.at_rest, rate, HISTORY / 6),
             _ if self.epochs_up > HISTORY / 6 => self.at_rest.clear(),
             _ => {}
         }
@@ -93,11 +94,4 @@ impl Rest {
         };
         Some(moving <= SPELL / 5 && above_rest < 6.0 && is_low())
     }
-}
-
-fn keep<T>(values: &mut VecDeque<T>, value: T, most: usize) {
-    if values.len() == most {
-        values.pop_front();
-    }
-    values.push_back(value);
 }
