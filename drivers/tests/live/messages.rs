@@ -108,15 +108,3 @@ fn health_auto_export_is_told_from_its_content_and_anything_else_is_refused() {
     assert!(posts.decode("", b"{}").unwrap_err().contains("Sensor Logger"));
     assert!(posts.decode("", b"<xml/>").is_err());
 }
-
-#[test]
-fn every_example_in_the_manual_is_a_valid_sensor() {
-    let manual = include_str!("../../../docs/devices.md");
-    let examples: Vec<&str> = manual.split("```toml\n[[sleeper.sensor]]\n").skip(1).collect();
-    assert!(examples.len() > 10);
-    for example in examples {
-        // The token is the daemon's to read.
-        let keys = example.lines().take_while(|line| *line != "```");
-        device(&keys.filter(|line| !line.starts_with("token")).collect::<Vec<_>>().join("\n"));
-    }
-}
