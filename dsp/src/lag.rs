@@ -6,16 +6,16 @@
 use crate::stats::median;
 
 const WINDOW_S: usize = 600;
-const LONGEST_LAG_S: usize = 600;
+const MAX_LAG_S: usize = 600;
 /// Slow trends match at any lag, so the mean of this many seconds to each side is taken off.
 const TREND_S: usize = 30;
-const LEAST_MATCH: f32 = 0.45;
+const MIN_MATCH: f32 = 0.45;
 /// The best lag must beat by this much every lag that is further from it than `PEAK_WIDTH_S`.
-const LEAST_LEAD: f32 = 0.12;
+const MIN_LEAD: f32 = 0.12;
 const PEAK_WIDTH_S: usize = 20;
-const LEAST_VOTES: usize = 3;
+const MIN_VOTES: usize = 3;
 const ON_THE_LINE_S: f32 = 3.0;
-const MOST_DRIFT: f32 = 0.01;
+const MAX_DRIFT: f32 = 0.01;
 
 /// What a source saw, a value a second; NaN where it saw nothing.
 #[derive(Clone, Debug, Default)]
@@ -39,12 +39,12 @@ pub fn estimate(leader: &Seen, other: &Seen) -> Option<Lag> {
         let later = votes.iter().filter(|late| late.t > early.t);
         later.map(|late| (late.lag_s - early.lag_s) / (late.t - early.t))
     });
-    let drift = median(slopes).filter(|drift| drift.abs() <= MOST_DRIFT)?;
+    let drift = median(slopes).filter(|drift| drift.abs() <= MAX_DRIFT)?;
     let at_start = |vote: &Vote| vote.lag_s - drift * vote.t;
     let at_start_s = median(votes.iter().map(at_start))?;
     let agreeing = votes.iter().filter(|vote| (at_start(vote) - at_start_s).abs() <= ON_THE_LINE_S);
     let agreeing = agreeing.count();
-    (agreeing >= LEAST_VOTES && agreeing * 3 >= votes.len() * 2)
+    (agreeing >= MIN_VOTES && agreeing * 3 >= votes.len() * 2)
         .then(|| Lag { at_start_s: at_start_s.into(), drift: drift.into() })
 }
 
@@ -58,12 +58,12 @@ fn vote(leader: &[f32], other: &[f32]) -> Vec<Vote> {
         return Vec::new();
     }
     let leader = swings(leader);
-    let mut padded = vec![0.0; LONGEST_LAG_S];
+    let mut padded = vec![0.0; MAX_LAG_S];
     padded.extend(swings(other));
-    padded.resize(leader.len() + 2 * LONGEST_LAG_S, 0.0);
+    padded.resize(leader.len() + 2 * MAX_LAG_S, 0.0);
     let windows = leader.chunks_exact(WINDOW_S).enumerate().filter_map(|(index, window)| {
-        let around = &padded[index * WINDOW_S..][..WINDOW_S + 2 * LONGEST_LAG_S];
-        let lag_s = clear_peak(&matches(window, around)?)? - LONGEST_LAG_S as f32;
+        let around = &padded[index * WINDOW_S..][..WINDOW_S + 2 * MAX_LAG_S];
+        let lag_s = clear_peak(&matches(window, around)?)? - MAX_LAG_S as f32;
         Some(Vote { t: (index as f32 + 0.5) * WINDOW_S as f32, lag_s })
     });
     windows.collect()
@@ -111,7 +111,7 @@ fn clear_peak(values: &[f32]) -> Option<f32> {
     let rival = far.map(|(_, &value)| value).fold(0.0, f32::max);
     let (before, after) = (*values.get(at.checked_sub(1)?)?, *values.get(at + 1)?);
     let curvature = (before - 2.0 * best + after).min(-f32::EPSILON);
-    (best >= LEAST_MATCH && best - rival >= LEAST_LEAD)
+    (best >= MIN_MATCH && best - rival >= MIN_LEAD)
         .then(|| at as f32 + 0.5 * (before - after) / curvature)
 }
 

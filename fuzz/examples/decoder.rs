@@ -5,7 +5,7 @@
 use hypnod_drivers::live::decoders;
 use hypnod_fuzz::{TARGET, assert_sound, parts};
 
-const MOST_BUFFERED: usize = 2 << 20;
+const MAX_BUFFERED: usize = 2 << 20;
 
 fn every_decoder_has_seeds() {
     for (name, _) in decoders() {
@@ -21,7 +21,7 @@ libfuzzer_sys::fuzz_target!(init: every_decoder_has_seeds(), |data: &[u8]| {
     for part in parts(data) {
         decoder.decode(part, &mut readings);
         decoder.request();
-        assert!(decoder.buffered() < MOST_BUFFERED);
+        assert!(decoder.buffered() < MAX_BUFFERED);
     }
     decoder.finish(&mut readings);
     readings.iter().for_each(assert_sound);

@@ -25,8 +25,8 @@ Series = NDArray[np.float64]
 WORK_HZ = 50
 SEGMENT = 30 * WORK_HZ
 CENTRES_HZ = 3.0 * 2.0 ** (np.arange(8) / 4)
-LEAST_DISTANCE = 18
-LONGEST_PERIOD = 92
+MIN_DISTANCE = 18
+MAX_PERIOD = 92
 
 
 def mexican_hat(centre_hz: float) -> Series:
@@ -41,9 +41,9 @@ def distance(wave: Series) -> int:
     envelope = np.abs(signal.hilbert(wave))
     envelope -= envelope.mean()
     repeats = signal.correlate(envelope, envelope, method="fft")[len(wave) - 1 :]
-    repeats = repeats[LEAST_DISTANCE:LONGEST_PERIOD]
-    period = LEAST_DISTANCE + int(np.argmax(repeats >= 0.6 * repeats.max()))
-    return max(LEAST_DISTANCE, int(0.6 * period))
+    repeats = repeats[MIN_DISTANCE:MAX_PERIOD]
+    period = MIN_DISTANCE + int(np.argmax(repeats >= 0.6 * repeats.max()))
+    return max(MIN_DISTANCE, int(0.6 * period))
 
 
 def segment_intervals(scales: Series) -> Series:
@@ -68,7 +68,7 @@ def intervals(samples: Series, rate_hz: float) -> Series:
     slow = signal.resample_poly(samples - samples[0], ratio.numerator, ratio.denominator)
     band = signal.sosfilt(signal.butter(4, 1.5, "highpass", fs=WORK_HZ, output="sos"), slow)
     transform = np.stack([np.convolve(band, mexican_hat(hz), "same") for hz in CENTRES_HZ])
-    starts = range(0, len(band) - LONGEST_PERIOD, SEGMENT)
+    starts = range(0, len(band) - MAX_PERIOD, SEGMENT)
     return np.concatenate([segment_intervals(transform[:, at : at + SEGMENT]) for at in starts])
 
 

@@ -15,10 +15,10 @@ use crate::hub::Hub;
 
 /// The note that forgetting a span erases.
 const OUTBOX: &str = "outbox";
-const SHORTEST_PAUSE: Duration = Duration::from_secs(15);
-const LONGEST_PAUSE: Duration = Duration::from_secs(600);
+const MIN_PAUSE: Duration = Duration::from_secs(15);
+const MAX_PAUSE: Duration = Duration::from_secs(600);
 /// However fast a replay's clock runs, a real server is not asked more often.
-const SHORTEST_REAL_PAUSE: Duration = Duration::from_millis(500);
+const MIN_REAL_PAUSE: Duration = Duration::from_millis(500);
 /// A letter that is later than this says so, lest an old alert be taken for a new one.
 const LATE: SignedDuration = SignedDuration::from_mins(15);
 
@@ -51,7 +51,7 @@ impl Courier {
             recipient: Arc::new(recipient),
             is_busy: false,
             not_before: Instant::now(),
-            pause: SHORTEST_PAUSE,
+            pause: MIN_PAUSE,
             fault: None,
         };
         let (sleeper, routes) = (sleeper.to_owned(), recipients.into_iter().map(route).collect());
@@ -115,7 +115,7 @@ impl Courier {
         match trip.outcome {
             Ok(()) => {
                 log::info!("care: a message about {} reached {label}", self.sleeper);
-                (route.pause, route.fault) = (SHORTEST_PAUSE, None);
+                (route.pause, route.fault) = (MIN_PAUSE, None);
                 self.outbox.reached(&trip.letter, key);
                 self.drop_delivered();
                 self.store().await;
@@ -125,9 +125,9 @@ impl Courier {
                     self.outbox.rejected(&trip.letter, key);
                 }
                 route.fault = Some(format!("{label} is not getting its messages: {reason}"));
-                let pause = self.hub.clock.real(route.pause).max(SHORTEST_REAL_PAUSE);
+                let pause = self.hub.clock.real(route.pause).max(MIN_REAL_PAUSE);
                 route.not_before = Instant::now() + pause;
-                route.pause = (route.pause * 2).min(LONGEST_PAUSE);
+                route.pause = (route.pause * 2).min(MAX_PAUSE);
             }
         }
         let fault = self.routes.iter().find_map(|route| route.fault.clone());

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::letter::Letter;
 
-const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(7 * 24);
-const MOST_WAITING: usize = 100;
+const MAX_WAIT: SignedDuration = SignedDuration::from_hours(7 * 24);
+const MAX_WAITING: usize = 100;
 
 /// Oldest first. Recipients are known by keys that give no address away.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -60,8 +60,8 @@ impl Outbox {
     /// Gives up on what is too old or too much, and says on how many.
     pub(super) fn drop_hopeless(&mut self, now: Timestamp) -> usize {
         let before = self.0.len();
-        self.0.retain(|waiting| now.duration_since(waiting.letter.written) < LONGEST_WAIT);
-        self.0.drain(..self.0.len().saturating_sub(MOST_WAITING));
+        self.0.retain(|waiting| now.duration_since(waiting.letter.written) < MAX_WAIT);
+        self.0.drain(..self.0.len().saturating_sub(MAX_WAITING));
         before - self.0.len()
     }
 
@@ -111,6 +111,6 @@ mod tests {
         let mut outbox = outbox(0..150);
         assert_eq!(outbox.drop_hopeless(Timestamp::UNIX_EPOCH), 50);
         assert_eq!(next(&outbox, "anna"), Some("50"));
-        assert_eq!(outbox.drop_hopeless(Timestamp::UNIX_EPOCH + LONGEST_WAIT), 100);
+        assert_eq!(outbox.drop_hopeless(Timestamp::UNIX_EPOCH + MAX_WAIT), 100);
     }
 }

@@ -14,9 +14,9 @@ const DAY: SignedDuration = SignedDuration::from_hours(24);
 /// A night that ended longer ago is no news.
 pub(super) const OLDEST_NEWS: SignedDuration = SignedDuration::from_hours(48);
 /// A new hub does not report a missing night before it could have seen one.
-const SHORTEST_WATCH: SignedDuration = SignedDuration::from_hours(6);
+const MIN_WATCH: SignedDuration = SignedDuration::from_hours(6);
 /// A long afternoon sleep does not stand in for the night that should follow it.
-const LONGEST_LEAD: SignedDuration = SignedDuration::from_hours(18);
+const MAX_LEAD: SignedDuration = SignedDuration::from_hours(18);
 
 /// What has been told so far. It is stored, so fields are only ever added.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,7 +46,7 @@ impl Schedule {
     pub(super) fn new(timing: Timing, now: Timestamp) -> Self {
         let lead = match timing {
             Timing::At(_) => -HALF_A_DAY,
-            Timing::AfterNight { .. } => SHORTEST_WATCH - HALF_A_DAY,
+            Timing::AfterNight { .. } => MIN_WATCH - HALF_A_DAY,
         };
         Self { began: now, answered: shifted(now, lead), told_until: None }
     }
@@ -87,7 +87,7 @@ impl Schedule {
             if let Some(night) = news.iter().copied().find(|night| night.kind == Kind::Main) {
                 let (start, end) = span(night)?;
                 let morning = daily.after(start, zone);
-                if morning.duration_since(end) < LONGEST_LEAD {
+                if morning.duration_since(end) < MAX_LEAD {
                     self.answered = self.answered.max(morning);
                 }
                 self.told_until = Some(end);

@@ -21,13 +21,13 @@ use crate::record::{Night, SleeperStatus};
 
 const TOLD: &str = "told";
 const LOOK_PERIOD: Duration = Duration::from_secs(5);
-const SHORTEST_REAL_PERIOD: Duration = Duration::from_millis(10);
+const MIN_REAL_PERIOD: Duration = Duration::from_millis(10);
 /// How long a stop waits for a letter on its way, which would otherwise be sent again.
 const FAREWELL: Duration = Duration::from_secs(3);
 /// For this long after a start, not knowing about the bed is no cause for alarm.
 const STARTING_S: f64 = 300.0;
 /// More than a day's nights and naps.
-const MOST_KEPT: usize = 6;
+const MAX_KEPT: usize = 6;
 
 pub(super) struct Watch {
     hub: Arc<Hub>,
@@ -75,7 +75,7 @@ impl Watch {
     }
 
     pub(super) async fn run(mut self) {
-        let mut ticks = interval(self.hub.clock.real(LOOK_PERIOD).max(SHORTEST_REAL_PERIOD));
+        let mut ticks = interval(self.hub.clock.real(LOOK_PERIOD).max(MIN_REAL_PERIOD));
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {
@@ -104,7 +104,7 @@ impl Watch {
             Ok(Update { sleeper, .. }) if *sleeper != self.sleeper => {}
             Ok(Update { news: News::Night(night), .. }) => {
                 self.ended.push(Night::clone(&night));
-                self.ended.drain(..self.ended.len().saturating_sub(MOST_KEPT));
+                self.ended.drain(..self.ended.len().saturating_sub(MAX_KEPT));
                 self.has_news = true;
             }
             Ok(Update { news: News::Rewritten, .. }) => {

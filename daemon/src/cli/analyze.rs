@@ -16,7 +16,7 @@ use crate::staging::{DEFAULT_MODEL, Shelf};
 const CSV_HEADER: &str =
     "t_s,time,stage,live_stage,confidence,hr_bpm,rmssd_ms,breaths_per_min,movement,detail,night\n";
 /// More sheets than this make a page that no browser prints.
-const MOST_REPORTED: usize = 100;
+const MAX_REPORTED: usize = 100;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -49,7 +49,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         write!(out, "{}{text}", if count == 1 { first } else { later })?;
         if args.report.is_some() {
             reported.push_back(night);
-            reported.drain(..reported.len().saturating_sub(MOST_REPORTED));
+            reported.drain(..reported.len().saturating_sub(MAX_REPORTED));
         }
         Ok(())
     })?;
@@ -64,8 +64,8 @@ pub(super) fn run(args: Args) -> Result<()> {
         Format::Csv => {}
     }
     if let Some(path) = &args.report {
-        if count > MOST_REPORTED {
-            eprintln!("The report holds the last {MOST_REPORTED} of {count} nights.");
+        if count > MAX_REPORTED {
+            eprintln!("The report holds the last {MAX_REPORTED} of {count} nights.");
         }
         let page =
             crate::web::report(reported.make_contiguous(), &playlist.files[0].source.name, &zone)?;

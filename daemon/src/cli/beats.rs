@@ -8,7 +8,7 @@ use hypnod_drivers::{Stamp, Value, Wave, files};
 use hypnod_dsp::raw::{Analyser, Fault, Finding, Signal};
 
 /// Stamps may wander by this much before samples are taken to be missing.
-const LEAST_GAP_S: f64 = 0.25;
+const MIN_GAP_S: f64 = 0.25;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -106,7 +106,7 @@ impl Listing {
         }
         if let Stamp::Counter(start_s) | Stamp::Utc(start_s) = stamp {
             let gap_s = start_s - self.next_s.replace(start_s + wave.seconds()).unwrap_or(start_s);
-            if gap_s >= LEAST_GAP_S {
+            if gap_s >= MIN_GAP_S {
                 self.analyser.skip(gap_s, &mut self.findings);
             }
         }

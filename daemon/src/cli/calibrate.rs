@@ -13,7 +13,7 @@ const ASK_EVERY: Duration = Duration::from_secs(2);
 const PHASE_S: u64 = 60;
 const GIVE_UP_AFTER: Duration = Duration::from_secs(3 * PHASE_S);
 /// A busy node on weak Wi-Fi misses a question now and then.
-const MOST_UNANSWERED: u32 = 3;
+const MAX_UNANSWERED: u32 = 3;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -83,7 +83,7 @@ fn measure(node: &Api, phase: Phase) -> Result<()> {
                 unanswered = 0;
                 bar.set_position(step.map_or(started.elapsed().as_secs(), u64::from));
             }
-            Err(_) if unanswered < MOST_UNANSWERED => unanswered += 1,
+            Err(_) if unanswered < MAX_UNANSWERED => unanswered += 1,
             Err(fault) => bail!(fault),
         }
     }

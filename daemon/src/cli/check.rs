@@ -12,7 +12,7 @@ use crate::playlist::Playlist;
 use crate::staging::Shelf;
 use crate::{care, mqtt, web};
 
-const LEAST_FREE_BYTES: u64 = 100_000_000;
+const MIN_FREE_BYTES: u64 = 100_000_000;
 /// No clock that shows a time before this release can be right.
 const RELEASED: Timestamp = Timestamp::constant(1_796_083_200, 0);
 
@@ -110,7 +110,7 @@ fn disk(data_dir: &Path) -> Verdict {
     let space =
         rustix::fs::statvfs(existing).map_err(|error| fault(format!("{error}; check the disk")))?;
     let free = space.f_bavail.saturating_mul(space.f_frsize);
-    if free < LEAST_FREE_BYTES {
+    if free < MIN_FREE_BYTES {
         return Err(fault(format!("only {} MB are free; make room", free / 1_000_000)));
     }
     Ok(format!("{} can be written, {} MB free", data_dir.display(), free / 1_000_000))

@@ -5,8 +5,8 @@ use std::io::{IsTerminal, Write, stderr, stdin, stdout};
 use anyhow::{Context, Result, ensure};
 use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
 
-const SHORTEST: usize = 8;
-const LONGEST: usize = 256;
+const MIN_CHARS: usize = 8;
+const MAX_CHARS: usize = 256;
 
 /// Asks for a password, or reads it from standard input, and prints the value for `password_hash`
 #[derive(clap::Args)]
@@ -16,8 +16,8 @@ pub(super) fn run(_: Args) -> Result<()> {
     let is_typed = stdin().is_terminal();
     let password = if is_typed { ask("Password: ")? } else { read_line()? };
     ensure!(
-        (SHORTEST..=LONGEST).contains(&password.chars().count()),
-        "the password is too short or too long; use {SHORTEST} to {LONGEST} characters"
+        (MIN_CHARS..=MAX_CHARS).contains(&password.chars().count()),
+        "the password is too short or too long; use {MIN_CHARS} to {MAX_CHARS} characters"
     );
     if is_typed {
         ensure!(ask("Once more: ")? == password, "the two passwords differ; try again");

@@ -14,7 +14,7 @@ use super::scan::table;
 
 const TOPIC: &str = "hypnod-simulate/bed";
 /// A player that is further behind has been kept waiting, and goes on instead of catching up.
-const MOST_BEHIND: Duration = Duration::from_secs(2);
+const MAX_BEHIND: Duration = Duration::from_secs(2);
 const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
@@ -90,7 +90,7 @@ impl Player {
     /// Waits for the next second to pass, and returns what the device says about it.
     fn next(&mut self) -> Vec<u8> {
         let now = Instant::now();
-        if now > self.due + MOST_BEHIND {
+        if now > self.due + MAX_BEHIND {
             self.due = now;
         }
         self.due += Duration::from_secs_f64(1.0 / self.speed);

@@ -16,7 +16,7 @@ use crate::{care, mqtt, store, web};
 pub(crate) use values::{ConfigPath, Secret, is_id};
 
 const FILE_NAME: &str = "hypnod.toml";
-const LONGEST_FILE: u64 = 1 << 20;
+const MAX_FILE: u64 = 1 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Config {
@@ -65,7 +65,7 @@ pub(crate) struct ConfigFlag {
 impl ConfigFlag {
     pub(crate) fn load(&self) -> Result<Config> {
         let path = self.config.clone().map_or_else(find, Ok)?;
-        let text = values::read_text(&path, LONGEST_FILE).map_err(|error| {
+        let text = values::read_text(&path, MAX_FILE).map_err(|error| {
             anyhow!("{}: {error}; name a readable configuration with --config", path.display())
         })?;
         Config::parse(&text, &path)

@@ -10,13 +10,13 @@ use serde::de::DeserializeOwned;
 use toml::{Spanned, Table};
 
 use super::fault::{Fault, syntax_fault};
-use super::values::{LONGEST_ID, is_id};
+use super::values::{MAX_ID, is_id};
 use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
 use crate::pipeline::NightRules;
 use crate::{care, mqtt, store, web};
 
-const LONGEST_NAME: usize = 80;
-const SHORTEST_TOKEN: usize = 12;
+const MAX_NAME: usize = 80;
+const MIN_TOKEN: usize = 12;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -105,7 +105,7 @@ fn id(key: &str, text: Spanned<String>) -> Result<String, Fault> {
         return Ok(text.into_inner());
     }
     let message = format!(
-        "`{key}` {:?} goes into MQTT topics and addresses; use 1 to {LONGEST_ID} of A-Z, a-z, 0-9, - and _",
+        "`{key}` {:?} goes into MQTT topics and addresses; use 1 to {MAX_ID} of A-Z, a-z, 0-9, - and _",
         text.get_ref()
     );
     Err(Fault::new(text.span(), message))
@@ -114,9 +114,9 @@ fn id(key: &str, text: Spanned<String>) -> Result<String, Fault> {
 fn display_name(name: Spanned<String>) -> Result<String, Fault> {
     let text = name.get_ref().trim();
     let breaks_line = |letter: char| letter.is_control() || "\u{2028}\u{2029}".contains(letter);
-    if text.is_empty() || text.chars().count() > LONGEST_NAME || text.chars().any(breaks_line) {
+    if text.is_empty() || text.chars().count() > MAX_NAME || text.chars().any(breaks_line) {
         let message = format!(
-            "`name` goes into mail headers and titles; use 1 to {LONGEST_NAME} characters with no line break"
+            "`name` goes into mail headers and titles; use 1 to {MAX_NAME} characters with no line break"
         );
         return Err(Fault::new(name.span(), message));
     }
@@ -183,11 +183,10 @@ fn sensor(
     }
 
     let kind = device.kind();
-    let too_short =
-        |token: &super::Secret| token.reveal().is_ok_and(|text| text.len() < SHORTEST_TOKEN);
+    let too_short = |token: &super::Secret| token.reveal().is_ok_and(|text| text.len() < MIN_TOKEN);
     if kind == "push" && token.as_ref().is_none_or(too_short) {
         return Err(fault(format!(
-            "a push sensor needs a `token` of {SHORTEST_TOKEN} characters or more"
+            "a push sensor needs a `token` of {MIN_TOKEN} characters or more"
         )));
     } else if kind != "push" && token.is_some() {
         return Err(fault("`token` is for a push sensor only; remove it".into()));

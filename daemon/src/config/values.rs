@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, de::Error};
 
-pub(super) const LONGEST_ID: usize = 40;
-const LONGEST_SECRET: u64 = 64 << 10;
+pub(super) const MAX_ID: usize = 40;
+const MAX_SECRET: u64 = 64 << 10;
 
 /// Ids go into topics, addresses and file names, so they hold nothing that is special there.
 pub(crate) fn is_id(text: &str) -> bool {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_".contains(&byte);
-    (1..=LONGEST_ID).contains(&text.len()) && text.bytes().all(is_plain)
+    (1..=MAX_ID).contains(&text.len()) && text.bytes().all(is_plain)
 }
 
 /// A file's text however an editor saved it, unless it is longer than `most_bytes`.
@@ -80,7 +80,7 @@ impl Secret {
                 Path::new(&folder).join(credential)
             }
         };
-        let text = read_text(&path, LONGEST_SECRET).map_err(|error| {
+        let text = read_text(&path, MAX_SECRET).map_err(|error| {
             format!(
                 "cannot read the secret {}: {error}; name a file that holds only the secret, \
                  and let hypnod's user read it",

@@ -17,7 +17,7 @@ use crate::record::Night;
 const STATUS_PERIOD: Duration = Duration::from_secs(1);
 /// An epoch or event older than this is no longer live.
 const LIVE_S: f64 = 10.0;
-const MOST_HELD: usize = 4096;
+const MAX_HELD: usize = 4096;
 
 pub(super) struct Feed {
     hub: Arc<Hub>,
@@ -74,7 +74,7 @@ impl Feed {
         let now_s = self.hub.clock.steady_s();
         let live = messages.into_iter().filter(|message| !message.retain);
         self.held.extend(live.map(|message| (now_s, message)));
-        self.held.drain(..self.held.len().saturating_sub(MOST_HELD));
+        self.held.drain(..self.held.len().saturating_sub(MAX_HELD));
     }
 
     pub(super) fn drop_stale(&mut self) {

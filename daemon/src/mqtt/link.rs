@@ -12,7 +12,7 @@ use tokio::task::JoinHandle;
 use super::topics::Message;
 
 /// Messages that may wait for a slow broker: room for the entities of some hundred sleepers.
-const LONGEST_QUEUE: usize = 16_384;
+const MAX_QUEUE: usize = 16_384;
 const HEARD_BACKLOG: usize = 64;
 const TIMEOUT_S: u64 = 10;
 
@@ -38,7 +38,7 @@ impl Link {
     pub(super) fn open(options: MqttOptions) -> Self {
         let (host, port) = options.broker_address();
         let broker = format!("{host}:{port}");
-        let (client, mut events) = AsyncClient::new(options, LONGEST_QUEUE);
+        let (client, mut events) = AsyncClient::new(options, MAX_QUEUE);
         let mut network = NetworkOptions::new();
         // Nagle's algorithm would hold the second of two messages back by 40 ms.
         network.set_tcp_nodelay(true);

@@ -32,8 +32,8 @@ use topics::{Leaf, Message, Topics};
 const PART: &str = "mqtt";
 /// The hub's note of the topics of the entities that Home Assistant was told of.
 const ANNOUNCED: &str = "announced";
-const SHORTEST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const MIN_PAUSE: Duration = Duration::from_millis(500);
+const MAX_PAUSE: Duration = Duration::from_secs(30);
 const FAREWELL: Duration = Duration::from_secs(3);
 /// How long a command waits for the broker to take its messages.
 const ERRAND: Duration = Duration::from_secs(20);
@@ -65,7 +65,7 @@ pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
 
 async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
     let hub = &plan.hub;
-    let mut pause = SHORTEST_PAUSE;
+    let mut pause = MIN_PAUSE;
     let mut is_first = true;
     loop {
         let (mut link, began) = (Link::open(options.clone()), Instant::now());
@@ -88,8 +88,8 @@ async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
                     return;
                 };
                 // A broker that accepts and then drops us is given room as well.
-                if began.elapsed() > LONGEST_PAUSE {
-                    pause = SHORTEST_PAUSE;
+                if began.elapsed() > MAX_PAUSE {
+                    pause = MIN_PAUSE;
                 }
                 fault
             }
@@ -98,11 +98,11 @@ async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
         is_first = false;
         feed.drop_stale();
         let jitter = 0.5 + fastrand::f64() / 2.0;
-        let waited = sleep(hub.clock.real(pause).max(SHORTEST_PAUSE).mul_f64(jitter));
+        let waited = sleep(hub.clock.real(pause).max(MIN_PAUSE).mul_f64(jitter));
         if holding(&mut feed, waited, hub.stopped()).await.is_none() {
             return;
         }
-        pause = (pause * 2).min(LONGEST_PAUSE);
+        pause = (pause * 2).min(MAX_PAUSE);
     }
 }
 

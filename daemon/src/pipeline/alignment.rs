@@ -11,9 +11,9 @@ use super::{Setup, SourceSetup, epoch_start};
 use crate::record::EPOCH_S;
 
 /// A heart rate is drawn as a line between values up to this far apart.
-const LONGEST_LINE_S: f64 = 15.0;
+const MAX_LINE_S: f64 = 15.0;
 /// The most of a recording that is compared.
-const LONGEST_RECORDING_S: usize = 36 * 3600;
+const MAX_RECORDING_S: usize = 36 * 3600;
 const LIVE_MEMORY_S: usize = 2 * 3600;
 
 /// A correction of a source's times: they are `lag_s` late at `at_s`, and ever more by `drift`.
@@ -86,7 +86,7 @@ impl Evidence {
 
     fn add_heart(&mut self, t: f64, rate: f32) {
         let before = self.last_heart.replace((t, rate));
-        let Some((from, old)) = before.filter(|&(from, _)| from < t && t - from <= LONGEST_LINE_S)
+        let Some((from, old)) = before.filter(|&(from, _)| from < t && t - from <= MAX_LINE_S)
         else {
             return;
         };
@@ -99,14 +99,14 @@ impl Evidence {
     }
 
     fn index(&self, second: i64) -> Option<usize> {
-        usize::try_from(second - self.first_s?).ok().filter(|&index| index < LONGEST_RECORDING_S)
+        usize::try_from(second - self.first_s?).ok().filter(|&index| index < MAX_RECORDING_S)
     }
 
     fn seen_from(&self, start_s: i64) -> Option<Seen> {
         let later_s = self.first_s? - start_s;
         let placed = |series: &VecDeque<f32>| {
             let missing =
-                std::iter::repeat_n(f32::NAN, (later_s.max(0) as usize).min(LONGEST_RECORDING_S));
+                std::iter::repeat_n(f32::NAN, (later_s.max(0) as usize).min(MAX_RECORDING_S));
             missing.chain(series.iter().copied().skip((-later_s).max(0) as usize)).collect()
         };
         Some(Seen { heart_rate: placed(&self.heart_rate), movement: placed(&self.movement) })
@@ -138,7 +138,7 @@ impl Witness {
     pub(crate) fn take(&mut self, t: f64, value: Value) -> bool {
         let next_s = self.next_s.get_or_insert(epoch_start(t));
         let first_s = self.source.evidence().and_then(|seen| seen.first_s).unwrap_or(*next_s);
-        if t > (first_s + LONGEST_RECORDING_S as i64) as f64 {
+        if t > (first_s + MAX_RECORDING_S as i64) as f64 {
             return false;
         }
         self.source.take_at(t, value);

@@ -12,7 +12,7 @@ const SPELLS_KEPT: usize = 180;
 const SPELLS_FOR_A_RATE: usize = 4;
 /// A spell is this many slacks long, so that one burst cannot fill it.
 const SPELL_IN_SLACKS: f64 = 5.0;
-const MOST_STEERING: f64 = 0.02;
+const MAX_STEERING: f64 = 0.02;
 /// Hub seconds per counter second, beyond which the counter is no clock.
 const BELIEVABLE: std::ops::Range<f64> = 0.02..50.0;
 
@@ -111,7 +111,7 @@ impl CounterClock {
             (Some(promptest), 0.0)
         } else {
             let within_two_spells = error_s / (2.0 * SPELL_IN_SLACKS * self.slack_s);
-            (Some(here), within_two_spells.clamp(-MOST_STEERING, MOST_STEERING))
+            (Some(here), within_two_spells.clamp(-MAX_STEERING, MAX_STEERING))
         };
         self.spell_began_s = newest.time_s;
     }

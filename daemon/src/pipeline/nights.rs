@@ -11,10 +11,10 @@ use crate::record::{Detail, EPOCH_S, Epoch, Kind, Night, Stage, rounded};
 
 /// Five minutes, in epochs. Less than that in bed is sitting down on it, and neither starts
 /// a night nor prolongs one.
-const SHORTEST_VISIT: usize = 10;
+const MIN_VISIT: usize = 10;
 /// Someone who never leaves the bed gets a night a day, from noon to noon.
 const SPLITS_AT_NOON_AFTER: usize = 14 * 120;
-const LONGEST_STAY: usize = 24 * 120;
+const MAX_STAY: usize = 24 * 120;
 
 pub(super) struct Nights {
     zone: Option<TimeZone>,
@@ -114,13 +114,13 @@ impl Nights {
         } else {
             stay.visit + usize::from(stay.visit > 0 || epoch.in_bed.is_some())
         };
-        if epoch.in_bed == Some(true) && stay.visit >= SHORTEST_VISIT {
+        if epoch.in_bed == Some(true) && stay.visit >= MIN_VISIT {
             stay.counted = stay.epochs.len();
         }
         let break_s = (stay.epochs.len() - stay.counted) as i64 * EPOCH_S;
         // A break can spoil a part of one more epoch at either end.
         let is_over = break_s > self.rules.longest_break_s() + 2 * EPOCH_S;
-        let never_began = stay.counted == 0 && is_away && stay.epochs.len() >= SHORTEST_VISIT;
+        let never_began = stay.counted == 0 && is_away && stay.epochs.len() >= MIN_VISIT;
         if epoch.in_bed != Some(true) && is_over || never_began {
             self.end(out);
         }
@@ -160,13 +160,13 @@ impl Nights {
         let length = self.open.as_ref().map_or(0, |stay| stay.epochs.len());
         let hours = || [start_s - EPOCH_S, start_s].map(|t_s| self.local_hour(t_s));
         if length < SPLITS_AT_NOON_AFTER || hours() != [Some(11), Some(12)] {
-            return length >= LONGEST_STAY;
+            return length >= MAX_STAY;
         }
         let Some(stay) = &mut self.open else { return false };
         if self.is_recorded {
             stay.stage_live(&mut *self.stager, 0);
         }
-        length >= LONGEST_STAY || stay.epochs.last().is_some_and(|last| !last.stage.is_sleep())
+        length >= MAX_STAY || stay.epochs.last().is_some_and(|last| !last.stage.is_sleep())
     }
 }
 

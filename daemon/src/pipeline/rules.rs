@@ -8,7 +8,7 @@ use crate::record::Kind;
 const SAME_DAY_S: i64 = 10 * 3600;
 /// A short stay in the small hours is the night if there has been none for this long.
 const NO_NIGHT_YET_S: i64 = 12 * 3600;
-const SHORTEST_NIGHT_S: i64 = 3600;
+const MIN_NIGHT_S: i64 = 3600;
 const SMALL_HOURS: std::ops::Range<i8> = 0..6;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -63,7 +63,7 @@ impl NightRules {
                 || middle_hour.is_some_and(|hour| SMALL_HOURS.contains(&hour))
                     && main_within(self.longest_break_s() * 2).is_none()
         } else {
-            length_s >= SHORTEST_NIGHT_S
+            length_s >= MIN_NIGHT_S
                 && main_within(NO_NIGHT_YET_S).is_none()
                 && middle_hour.is_some_and(|hour| SMALL_HOURS.contains(&hour))
         };

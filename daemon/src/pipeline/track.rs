@@ -9,7 +9,7 @@ use hypnod_dsp::{Beat, Breath, EPOCH_S, EpochSignals, Sample, activity};
 /// How far a chain of intervals may stray from stamps that are good to a second.
 const CHAIN_STRAYS_S: f64 = 1.5;
 /// The most measurements of a kind that wait, should a source's stamps run ahead.
-const MOST_WAITING: usize = 20_000;
+const MAX_WAITING: usize = 20_000;
 
 /// Measurements of one kind in the order of their times.
 #[derive(Debug)]
@@ -23,7 +23,7 @@ impl<T> Default for Queue<T> {
 
 impl<T> Queue<T> {
     fn push(&mut self, t: f64, value: T) {
-        if self.0.len() < MOST_WAITING {
+        if self.0.len() < MAX_WAITING {
             self.0.insert(self.0.partition_point(|(other, _)| *other <= t), (t, value));
         }
     }

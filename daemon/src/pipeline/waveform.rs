@@ -7,7 +7,7 @@ use hypnod_dsp::raw::{Analyser, Fault, Finding, Method, Resampler, Signal};
 use hypnod_dsp::{EPOCH_S, Trace};
 
 /// A shorter hole is taken for an error in the stamps.
-const SHORTEST_HOLE_S: f64 = 0.3;
+const MIN_HOLE_S: f64 = 0.3;
 /// A real rate this far from the one in use makes the analysis start again at the real one.
 const WRONG_RATE: f64 = 0.15;
 const SCOPE_S: f32 = 10.0;
@@ -62,7 +62,7 @@ impl Waveform {
         let (mut own_s, hub_s) = self.end.unwrap_or((0.0, t));
         (self.pace, self.nominal_hz) = (self.assumed_hz / real_hz, wave.rate_hz);
         let hole_s = (t - hub_s) / self.pace;
-        if hole_s > SHORTEST_HOLE_S.max(2.0 / self.assumed_hz) {
+        if hole_s > MIN_HOLE_S.max(2.0 / self.assumed_hz) {
             self.analyser.skip(hole_s, &mut self.findings);
             own_s += hole_s;
         }
@@ -168,7 +168,7 @@ struct Kept {
 
 impl Kept {
     /// Epochs close within this, so a longer hole has nothing before it that is still wanted.
-    const LONGEST_HOLE_S: f64 = 600.0;
+    const MAX_HOLE_S: f64 = 600.0;
 
     fn new(from_hz: f64, rate_hz: f64, channels: usize) -> Self {
         let channels = (0..channels).map(|_| (Resampler::new(from_hz, rate_hz), Vec::new()));
@@ -177,7 +177,7 @@ impl Kept {
 
     fn push(&mut self, t: f64, samples: &[f32]) {
         let number = (t * self.rate_hz).round() as i64;
-        let longest = (Self::LONGEST_HOLE_S * self.rate_hz) as i64;
+        let longest = (Self::MAX_HOLE_S * self.rate_hz) as i64;
         if self.first.is_none_or(|first| !(0..longest).contains(&(number - first))) {
             self.first = Some(number);
             self.channels.iter_mut().for_each(|(_, held)| held.clear());

@@ -17,7 +17,7 @@ use crate::hub::{Hub, Request};
 use crate::pipeline::SharedBed;
 use crate::staging::Shelf;
 
-const SHORTEST_TICK: Duration = Duration::from_millis(10);
+const MIN_TICK: Duration = Duration::from_millis(10);
 /// In real time: the status, the system's clock and the watchdog.
 const ROUNDS_EVERY: Duration = Duration::from_millis(500);
 const CHORES_EVERY_S: f64 = 60.0;
@@ -85,7 +85,7 @@ impl Engine {
     }
 
     pub(super) fn run(mut self, inbox: &Receiver<Input>) {
-        let tick = self.hub.clock.real(Duration::from_secs(1)).clamp(SHORTEST_TICK, ROUNDS_EVERY);
+        let tick = self.hub.clock.real(Duration::from_secs(1)).clamp(MIN_TICK, ROUNDS_EVERY);
         let tick_s = tick.as_secs_f64() * self.hub.clock.speed();
         loop {
             let waited_from_s = self.hub.clock.steady_s();

@@ -13,9 +13,9 @@ const SYNCHRONISED: &str = "/run/systemd/timesync/synchronized";
 /// A smaller jump is left alone: it changes no epoch by much.
 const SMALLEST_STEP_S: f64 = 5.0;
 /// A Pi boots with the time that it last saved, which can be an hour old.
-const MOST_BEHIND_AT_BOOT_S: f64 = 3.0 * 3600.0;
+const MAX_BEHIND_AT_BOOT_S: f64 = 3.0 * 3600.0;
 /// A replay that is started again carries on after what it stored.
-const MOST_BEHIND_IN_A_REPLAY_S: f64 = 24.0 * 3600.0;
+const MAX_BEHIND_IN_A_REPLAY_S: f64 = 24.0 * 3600.0;
 
 pub(super) struct WallClock {
     began: Instant,
@@ -35,8 +35,8 @@ pub(super) fn start(pace: &Pace, last_stored: Option<Timestamp>) -> (Timestamp, 
     let asked_s = seconds(pace.start.unwrap_or_else(Timestamp::now));
     let is_replay = pace.start.is_some() || pace.speed != 1.0;
     let most_behind_s = match (is_replay, is_synchronised()) {
-        (true, _) => MOST_BEHIND_IN_A_REPLAY_S,
-        (false, false) => MOST_BEHIND_AT_BOOT_S,
+        (true, _) => MAX_BEHIND_IN_A_REPLAY_S,
+        (false, false) => MAX_BEHIND_AT_BOOT_S,
         (false, true) => EPOCH_S as f64,
     };
     let behind_s = last_stored.map_or(0.0, |last| seconds(last) + EPOCH_S as f64 - asked_s);

@@ -18,7 +18,7 @@ pub(super) const CAPTURES: &str = "captures";
 
 /// No file gets more than this share of the cap, so that making room never takes everything.
 const FILES_IN_CAP: u64 = 4;
-const MOST_WAITING_BYTES: u64 = 1 << 20;
+const MAX_WAITING_BYTES: u64 = 1 << 20;
 
 pub(super) struct Captures {
     folder: PathBuf,
@@ -51,7 +51,7 @@ impl Captures {
         if let Err(error) = Writer::new(&mut *frames, placement).append(arrived_utc, readings) {
             log::debug!("readings of {sensor} are left out of the capture: {error}");
         }
-        frames.len() as u64 > MOST_WAITING_BYTES.min(self.cap_bytes / FILES_IN_CAP / 2)
+        frames.len() as u64 > MAX_WAITING_BYTES.min(self.cap_bytes / FILES_IN_CAP / 2)
     }
 
     /// Writes what waits, or drops it: a capture is never worth a backlog.

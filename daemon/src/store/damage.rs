@@ -56,11 +56,11 @@ pub(super) fn set_aside(folder: &Path, path: &Path, label: &str) -> Result<()> {
 
 /// What to tell the user for as long as anything is set aside.
 pub(super) fn report(folder: &Path) -> Option<String> {
-    const MOST_NAMED: usize = 3;
+    const MAX_NAMED: usize = 3;
     let place = folder.join(SET_ASIDE);
     let mut names = disk::names_in(&place).ok().filter(|names| !names.is_empty())?;
-    if names.len() > MOST_NAMED {
-        let more = names.split_off(MOST_NAMED).len();
+    if names.len() > MAX_NAMED {
+        let more = names.split_off(MAX_NAMED).len();
         names.push(format!("{more} more"));
     }
     Some(format!(

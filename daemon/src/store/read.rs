@@ -14,7 +14,7 @@ use super::volume::{ALL_TIME, DAY_S, Seconds, hours_of, instant, overlap};
 use crate::record::{Epoch, Kind, Night};
 
 /// How far back to look for a night that reaches into a span.
-pub(super) const LONGEST_NIGHT_S: i64 = 31 * DAY_S;
+pub(super) const MAX_NIGHT_S: i64 = 31 * DAY_S;
 
 pub(super) type Span = Range<Timestamp>;
 
@@ -28,7 +28,7 @@ pub(super) fn is_within(epoch: &Epoch, span: &Span) -> bool {
 
 /// The starts of the nights that may reach into a span.
 pub(super) fn starts_reaching(span: &Span) -> Seconds {
-    span.start.as_second() - LONGEST_NIGHT_S..span.end.as_second() + 1
+    span.start.as_second() - MAX_NIGHT_S..span.end.as_second() + 1
 }
 
 impl Store {
@@ -145,7 +145,7 @@ impl Store {
         let periods = || volumes.iter().flatten().map(|volume| volume.period());
         let start_s = periods().map(|period| period.start).min()?;
         let end_s = periods().map(|period| period.end).max()?;
-        Some(instant(start_s)..instant(end_s + LONGEST_NIGHT_S))
+        Some(instant(start_s)..instant(end_s + MAX_NIGHT_S))
     }
 
     /// Everyone of whom something is stored, whether or not they are still configured.

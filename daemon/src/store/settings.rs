@@ -2,7 +2,7 @@
 
 const MEGABYTE: u64 = 1_000_000;
 /// Three days of working signals and an empty database take about half of this.
-const LEAST_MAX_MB: u32 = 20;
+const MIN_MAX_MB: u32 = 20;
 
 #[derive(Clone, Debug, Default, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -19,8 +19,8 @@ impl Settings {
     pub(crate) fn validate(&self) -> Result<(), String> {
         if self.keep_days == Some(0) {
             Err("`keep_days` is 0; give 1 or more, or remove it to keep every night".into())
-        } else if self.max_mb.is_some_and(|mb| mb < LEAST_MAX_MB) {
-            Err(format!("`max_mb` is too small to work in; give {LEAST_MAX_MB} or more"))
+        } else if self.max_mb.is_some_and(|mb| mb < MIN_MAX_MB) {
+            Err(format!("`max_mb` is too small to work in; give {MIN_MAX_MB} or more"))
         } else {
             Ok(())
         }

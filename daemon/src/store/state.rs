@@ -19,7 +19,7 @@ use crate::hub::lock;
 /// The memory that may wait for a disk: about ten days of one sleeper's epochs.
 pub(super) const BACKLOG_BYTES: usize = 8 << 20;
 
-const MOST_WARM_BYTES: u64 = 3 << 20;
+const MAX_WARM_BYTES: u64 = 3 << 20;
 
 #[derive(Default)]
 pub(super) struct State {
@@ -54,7 +54,7 @@ pub(super) struct Copy {
 impl Copy {
     /// sled keeps thousands of pages whatever its cache is set to, and only closing it frees them.
     pub(super) fn is_too_warm(&self) -> bool {
-        self.warm_bytes.values().sum::<u64>() > MOST_WARM_BYTES
+        self.warm_bytes.values().sum::<u64>() > MAX_WARM_BYTES
     }
 }
 

@@ -11,7 +11,7 @@ const DAY_MIN: f32 = 1440.0;
 /// A night of which less was seen stays out of every average.
 pub(super) const WELL_SEEN_PCT: f32 = 80.0;
 /// Fewer nights than this have no spread worth showing.
-const FEWEST_FOR_SPREAD: usize = 4;
+const MIN_FOR_SPREAD: usize = 4;
 
 /// A time of day that nights gather around.
 #[derive(Clone, Copy, Debug)]
@@ -29,7 +29,7 @@ impl Usual {
         let (sine, cosine) = angles.reduce(|sum, one| (sum.0 + one.0, sum.1 + one.1))?;
         let minute = (sine.atan2(cosine) / TAU * DAY_MIN).rem_euclid(DAY_MIN);
         let squares: f32 = minutes.iter().map(|own| (nearest(*own, minute) - minute).powi(2)).sum();
-        let enough = minutes.len() >= FEWEST_FOR_SPREAD;
+        let enough = minutes.len() >= MIN_FOR_SPREAD;
         Some(Self { minute, spread: enough.then(|| (squares / (minutes.len() - 1) as f32).sqrt()) })
     }
 }

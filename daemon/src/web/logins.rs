@@ -17,7 +17,7 @@ use super::{Fingerprint, Refusal, Settings};
 use crate::hub::lock;
 
 pub(super) const SESSION_TIME: Duration = Duration::from_secs(30 * 24 * 3600);
-const MOST_SESSIONS: usize = 32;
+const MAX_SESSIONS: usize = 32;
 /// Nobody's password is checked for this long after a wrong one, whatever address it came from.
 const PAUSE_AFTER_WRONG: Duration = Duration::from_millis(250);
 
@@ -133,7 +133,7 @@ impl Account {
         getrandom::fill(&mut random).map_err(Refusal::internal)?;
         let key = URL_SAFE_NO_PAD.encode(random);
         let mut sessions = lock(&self.sessions);
-        if sessions.len() >= MOST_SESSIONS {
+        if sessions.len() >= MAX_SESSIONS {
             sessions.pop_front();
         }
         sessions.push_back((Fingerprint::of(&key), Instant::now()));

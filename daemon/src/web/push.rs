@@ -21,7 +21,7 @@ const LARGEST_BODY_MIB: usize = 16;
 const LARGEST_BODY: usize = LARGEST_BODY_MIB << 20;
 const BODY_TIME: Duration = Duration::from_secs(120);
 /// A phone that lost its network in mid-post must not hold up its next one for long.
-const LONGEST_STALL: Duration = Duration::from_secs(15);
+const MAX_STALL: Duration = Duration::from_secs(15);
 
 pub(super) struct Tokens {
     sensors: Vec<PushSensor>,
@@ -98,7 +98,7 @@ pub(super) async fn post(
 
 async fn read(body: Body) -> Result<Vec<u8>, Refusal> {
     let (mut pieces, mut whole) = (body.into_data_stream(), Vec::new());
-    while let Some(piece) = timeout(LONGEST_STALL, pieces.next()).await.map_err(|_| too_slow())? {
+    while let Some(piece) = timeout(MAX_STALL, pieces.next()).await.map_err(|_| too_slow())? {
         let piece = piece.map_err(|_| Refusal::bad("the body was cut short; post it again"))?;
         if whole.len() + piece.len() > LARGEST_BODY {
             return Err(too_large());

@@ -20,9 +20,9 @@ use super::Settings;
 use super::throttle::Client;
 use crate::hub::lock;
 
-const MOST_CONNECTIONS: usize = 128;
-const MOST_PER_CLIENT: usize = 24;
-const LONGEST_HEAD: usize = 32 * 1024;
+const MAX_CONNECTIONS: usize = 128;
+const MAX_PER_CLIENT: usize = 24;
+const MAX_HEAD: usize = 32 * 1024;
 /// For a request's head to arrive, which also ends idle connections.
 const HEAD_TIME: Duration = Duration::from_secs(15);
 /// After this a connection takes no new request, and after as long again it is cut.
@@ -79,7 +79,7 @@ async fn converse(stream: TcpStream, peer: Peer, router: Router) {
         routes.call(request)
     });
     let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIME).max_header_size(LONGEST_HEAD);
+    builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIME).max_header_size(MAX_HEAD);
     builder.half_close(true);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
     if timeout(CONNECTION_TIME, connection.as_mut()).await.is_err() {
@@ -100,9 +100,9 @@ impl Seat {
     fn take(open: &OpenConnections, client: Client) -> Option<Self> {
         let mut counts = lock(open);
         // A proxy on this machine speaks for many.
-        let share = if client.is_local() { MOST_CONNECTIONS } else { MOST_PER_CLIENT };
+        let share = if client.is_local() { MAX_CONNECTIONS } else { MAX_PER_CLIENT };
         let held = counts.get(&client).copied().unwrap_or(0);
-        if held >= share || counts.values().sum::<usize>() >= MOST_CONNECTIONS {
+        if held >= share || counts.values().sum::<usize>() >= MAX_CONNECTIONS {
             return None;
         }
         counts.insert(client, held + 1);
@@ -127,9 +127,9 @@ mod tests {
         let open = OpenConnections::default();
         let client = |last: u8| Client::at(IpAddr::from([192, 0, 2, last]));
         let mut seats: Vec<_> = std::iter::from_fn(|| Seat::take(&open, client(1))).collect();
-        assert_eq!(seats.len(), MOST_PER_CLIENT);
+        assert_eq!(seats.len(), MAX_PER_CLIENT);
         seats.extend((2..=u8::MAX).map_while(|last| Seat::take(&open, client(last))));
-        assert_eq!(seats.len(), MOST_CONNECTIONS);
+        assert_eq!(seats.len(), MAX_CONNECTIONS);
         drop(seats);
         assert!(lock(&open).is_empty());
     }

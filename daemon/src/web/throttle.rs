@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::time::{Duration, Instant};
 
 /// Beyond this many clients, the one nearest to a clean slate is forgotten.
-const MOST_CLIENTS: usize = 1024;
+const MAX_CLIENTS: usize = 1024;
 
 /// Who is held to account: an IPv4 address, or the /64 that one IPv6 user has to pick from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,7 +57,7 @@ impl Throttle {
 
     pub(super) fn count(&mut self, client: Client, now: Instant) {
         let owing_from = self.clear_at.remove(&client).map_or(now, |clear_at| clear_at.max(now));
-        if self.clear_at.len() >= MOST_CLIENTS
+        if self.clear_at.len() >= MAX_CLIENTS
             && let Some((&least, _)) = self.clear_at.iter().min_by_key(|(_, clear_at)| **clear_at)
         {
             self.clear_at.remove(&least);
@@ -104,10 +104,10 @@ mod tests {
             (Throttle::new(2, PACE), Instant::now(), client("192.0.2.1"));
         throttle.count(one, now);
         throttle.count(one, now);
-        for other in 0..2 * MOST_CLIENTS as u32 {
+        for other in 0..2 * MAX_CLIENTS as u32 {
             throttle.count(Client::at(std::net::Ipv4Addr::from_bits(other).into()), now);
         }
-        assert_eq!(throttle.clear_at.len(), MOST_CLIENTS);
+        assert_eq!(throttle.clear_at.len(), MAX_CLIENTS);
         assert!(throttle.wait(one, now).is_some());
     }
 }

@@ -11,9 +11,9 @@ use super::{Fault, apple_health, decode_text};
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
 /// An Apple export has a file for every workout's route.
-const MOST_MEMBERS: usize = 100_000;
+const MAX_MEMBERS: usize = 100_000;
 /// Members whose start is unpacked in search of the export, the largest first.
-const MOST_TRIED: usize = 16;
+const MAX_TRIED: usize = 16;
 
 /// Where a member's packed bytes lie.
 pub(super) struct Member {
@@ -29,8 +29,8 @@ pub(super) struct Member {
 pub(super) fn find(file: &File) -> Result<Member, Fault> {
     let broken = |_| Fault::Damaged("is a zip archive that is cut short or damaged".to_owned());
     let mut archive = ZipArchive::new(BufReader::new(file)).map_err(broken)?;
-    if archive.len() > MOST_MEMBERS {
-        return Err(Fault::TooLarge(format!("is an archive of over {MOST_MEMBERS} files")));
+    if archive.len() > MAX_MEMBERS {
+        return Err(Fault::TooLarge(format!("is an archive of over {MAX_MEMBERS} files")));
     }
     let mut members = Vec::new();
     for index in 0..archive.len() {
@@ -62,7 +62,7 @@ pub(super) fn find(file: &File) -> Result<Member, Fault> {
         apple_health::root(decode_text(&head).as_bytes()).is_some()
     };
     let is_xml = |member: &Member| member.name.to_lowercase().ends_with(".xml");
-    let mut candidates = (0..members.len()).filter(|&at| is_xml(&members[at])).take(MOST_TRIED);
+    let mut candidates = (0..members.len()).filter(|&at| is_xml(&members[at])).take(MAX_TRIED);
     match (candidates.find(|&at| is_export(&members[at])), members.len()) {
         (Some(at), _) => Ok(members.swap_remove(at)),
         (None, 1) => Ok(members.swap_remove(0)),

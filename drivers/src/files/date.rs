@@ -100,8 +100,8 @@ fn month(word: &str) -> Option<i8> {
 
 impl Written {
     pub fn parse(cell: &[u8]) -> Option<Self> {
-        const LONGEST: usize = 80;
-        if cell.len() > LONGEST {
+        const MAX_BYTES: usize = 80;
+        if cell.len() > MAX_BYTES {
             return None;
         }
         let text = match std::str::from_utf8(cell) {

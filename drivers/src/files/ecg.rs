@@ -19,9 +19,9 @@ const REFRACTORY_S: f64 = 0.25;
 /// Any heart beats once in this time.
 const SLICE_S: f64 = 2.0;
 /// The least energy of a beat, as a share of the usual.
-const LEAST_BEAT: f64 = 0.15;
+const MIN_BEAT: f64 = 0.15;
 /// How far the usual beat must stand above the quiet between beats. Noise reaches about ten.
-const LEAST_CONTRAST: f64 = 20.0;
+const MIN_CONTRAST: f64 = 20.0;
 
 pub(super) struct Ecg {
     rate_hz: f64,
@@ -89,14 +89,14 @@ impl Ecg {
         let usual = median(energy.chunks(self.samples(SLICE_S)).map(largest)).unwrap_or(0.0);
         let middle = median(energy.iter().copied().step_by(half_qrs)).unwrap_or(0.0);
         let lower = energy.iter().copied().step_by(half_qrs).filter(|energy| *energy <= middle);
-        if usual <= LEAST_CONTRAST * median(lower).unwrap_or(0.0) {
+        if usual <= MIN_CONTRAST * median(lower).unwrap_or(0.0) {
             self.last_beat = None;
             return;
         }
         let refractory = self.samples(REFRACTORY_S);
         let is_beat = |&at: &usize| {
             let stands_out = |reach| energy[around(at, reach)].iter().all(|e| *e <= energy[at]);
-            energy[at] > LEAST_BEAT * usual && stands_out(1) && stands_out(refractory)
+            energy[at] > MIN_BEAT * usual && stands_out(1) && stands_out(refractory)
         };
         for at in (self.searched..end).filter(is_beat) {
             // The centre of the energy is finer than a sample, and the same in either polarity.

@@ -105,6 +105,6 @@ fn explain(error: &std::io::Error) -> String {
 
 /// The start of a cell, short enough to quote in a message.
 pub(super) fn excerpt(cell: &[u8]) -> String {
-    const LONGEST: usize = 40;
-    super::decode_text(cell).trim().chars().take(LONGEST).collect()
+    const MAX_CHARS: usize = 40;
+    super::decode_text(cell).trim().chars().take(MAX_CHARS).collect()
 }

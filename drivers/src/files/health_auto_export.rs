@@ -13,7 +13,7 @@ use super::{Contents, Fault, Input, Options, decode_text, text};
 use crate::{Placement, Reading, Stamp};
 
 /// The points of a file are held in memory, where they take about as much room as on disk.
-const MOST_BYTES: u64 = 256 << 20;
+const MAX_BYTES: u64 = 256 << 20;
 
 #[derive(Deserialize)]
 struct Export {
@@ -69,11 +69,11 @@ pub(crate) fn readings(json: &[u8]) -> Result<Vec<Reading>, Fault> {
 }
 
 pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
-    let mut stream = input.into_stream().take(MOST_BYTES);
+    let mut stream = input.into_stream().take(MAX_BYTES);
 
     let export = serde_json::from_reader(BufReader::new(Ascii(&mut stream)));
     if stream.limit() == 0 {
-        return Err(Fault::TooLarge(format!("is JSON of over {} MB", MOST_BYTES >> 20)));
+        return Err(Fault::TooLarge(format!("is JSON of over {} MB", MAX_BYTES >> 20)));
     }
     let found = gather(export.map_err(malformed)?, &options.zone());
     let mut series = Series::new(true);

@@ -10,9 +10,9 @@ use super::{Fault, archive, text};
 
 /// Enough for titles, comments and some thousand rows.
 pub(super) const HEAD_BYTES: usize = 512 << 10;
-const MOST_BYTES: u64 = 16 << 30;
+const MAX_BYTES: u64 = 16 << 30;
 /// Recordings pack about tenfold and Apple's XML some thirtyfold; a bomb packs a thousandfold.
-const MOST_PACKING: u64 = 300;
+const MAX_PACKING: u64 = 300;
 /// What any file may unpack to, since a flat signal packs very well too.
 const ALWAYS_ALLOWED_BYTES: u64 = 128 << 20;
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
@@ -42,8 +42,8 @@ impl Input {
     pub fn open(path: &Path) -> Result<Self, Fault> {
         let mut file = File::open(path)?;
         let metadata = file.metadata()?;
-        if metadata.len() > MOST_BYTES {
-            return Err(Fault::TooLarge(format!("is larger than {} GB", MOST_BYTES >> 30)));
+        if metadata.len() > MAX_BYTES {
+            return Err(Fault::TooLarge(format!("is larger than {} GB", MAX_BYTES >> 30)));
         }
         let counted = |file: File, size: u64| {
             let gauge = Arc::new(Gauge { size, ..Gauge::default() });
@@ -166,11 +166,11 @@ impl Read for Limited {
         };
         self.given += count as u64;
         let packed = self.gauge.read.load(Relaxed);
-        if self.given > (packed * MOST_PACKING).clamp(ALWAYS_ALLOWED_BYTES, MOST_BYTES) {
+        if self.given > (packed * MAX_PACKING).clamp(ALWAYS_ALLOWED_BYTES, MAX_BYTES) {
             return Err(too_large(format!(
-                "unpacks to over {MOST_PACKING} times its size or over {} GB; unpack it yourself \
+                "unpacks to over {MAX_PACKING} times its size or over {} GB; unpack it yourself \
                  if it is a recording",
-                MOST_BYTES >> 30
+                MAX_BYTES >> 30
             )));
         }
         Ok(count)
@@ -186,7 +186,7 @@ pub(super) struct Leash {
 }
 
 impl Leash {
-    const LONGEST_PIECE: usize = 4 << 20;
+    const MAX_PIECE: usize = 4 << 20;
 
     pub fn new(stream: Stream) -> Self {
         Self { stream, since_slack: 0, at_end: false }
@@ -200,10 +200,10 @@ impl Leash {
 
 impl Read for Leash {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.since_slack > Self::LONGEST_PIECE {
+        if self.since_slack > Self::MAX_PIECE {
             return Err(too_large(format!(
                 "has a line or tag of over {} MB; look for a quote that is never closed",
-                Self::LONGEST_PIECE >> 20
+                Self::MAX_PIECE >> 20
             )));
         }
         let count = self.stream.read(buffer)?;

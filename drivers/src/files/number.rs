@@ -51,8 +51,8 @@ impl Decimal {
     }
 
     fn parse_local(self, cell: &[u8]) -> Option<f64> {
-        const LONGEST: usize = 64;
-        if cell.is_empty() || cell.len() > LONGEST {
+        const MAX_BYTES: usize = 64;
+        if cell.is_empty() || cell.len() > MAX_BYTES {
             return None;
         }
         let plain = plain(cell);

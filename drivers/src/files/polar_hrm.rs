@@ -3,10 +3,10 @@
 use std::io::Read;
 
 use super::date::Written;
-use super::series::{LONGEST_INTERVAL_S, Measure, Series};
+use super::series::{MAX_INTERVAL_S, Measure, Series};
 use super::{Contents, Fault, Input, Options, decode_text};
 
-const MOST_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 64 << 20;
 /// The `Interval` that stands for beat intervals. Any other is the seconds between heart rates.
 const BEAT_TO_BEAT: f64 = 238.0;
 
@@ -19,8 +19,8 @@ pub(super) fn is_hrm(head: &[u8]) -> bool {
 
 pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
     let mut bytes = Vec::new();
-    if input.into_stream().take(MOST_BYTES).read_to_end(&mut bytes)? as u64 == MOST_BYTES {
-        return Err(Fault::TooLarge(format!("is a Polar file of over {} MB", MOST_BYTES >> 20)));
+    if input.into_stream().take(MAX_BYTES).read_to_end(&mut bytes)? as u64 == MAX_BYTES {
+        return Err(Fault::TooLarge(format!("is a Polar file of over {} MB", MAX_BYTES >> 20)));
     }
     let text = decode_text(&bytes).replace("\r\n", "\n");
     let lines = || text.split(['\n', '\r']).map(str::trim);
@@ -43,7 +43,7 @@ pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
         // Speed and altitude may follow on the line.
         let Some(first) = line.split_whitespace().next() else { continue };
         match first.parse::<u32>().map(f64::from) {
-            Ok(ms) if step_s == BEAT_TO_BEAT && ms / 1e3 < LONGEST_INTERVAL_S => {
+            Ok(ms) if step_s == BEAT_TO_BEAT && ms / 1e3 < MAX_INTERVAL_S => {
                 time += ms / 1e3;
                 series.push(time, Measure::IntervalMs, ms)?;
             }

@@ -7,7 +7,7 @@ use super::{Fault, Notes};
 use crate::{Reading, Value};
 
 /// Bounds the memory when time stands still.
-const MOST_HELD: usize = 20_000;
+const MAX_HELD: usize = 20_000;
 
 pub(super) struct Reorder {
     dated: bool,
@@ -35,7 +35,7 @@ impl Reorder {
     /// Whether the oldest reading can no longer be overtaken.
     pub fn is_ready(&self) -> bool {
         let ends = self.held.front().zip(self.held.back());
-        self.held.len() > MOST_HELD || ends.is_some_and(|(old, new)| new.0 - old.0 > self.lag_s)
+        self.held.len() > MAX_HELD || ends.is_some_and(|(old, new)| new.0 - old.0 > self.lag_s)
     }
 
     /// The oldest reading. It is an error if there never was one.

@@ -5,13 +5,13 @@ use super::{Contents, Fault, Notes, Source};
 use crate::{Placement, Reading, Stamp, Value};
 
 /// 320 MB, and more than a year of every heartbeat.
-const MOST_READINGS: usize = 20_000_000;
-const MOST_YEARS: f64 = 30.0;
+const MAX_READINGS: usize = 20_000_000;
+const MAX_YEARS: f64 = 30.0;
 /// Unix seconds from 1980 to 2100. Outside them a clock was never set.
 pub(super) const REAL_DATES: std::ops::Range<f64> = 315_532_800.0..4_102_444_800.0;
 
 /// One wild number in a list of intervals must not stretch the night.
-pub(super) const LONGEST_INTERVAL_S: f64 = 3.0 * 3600.0;
+pub(super) const MAX_INTERVAL_S: f64 = 3.0 * 3600.0;
 pub(super) const WAVE_RATES_HZ: std::ops::RangeInclusive<f64> = 1.0..=20_000.0;
 
 /// What a single number measures.
@@ -68,8 +68,8 @@ impl Series {
 
     /// Adds a reading, unless its number says that there was none.
     pub fn push(&mut self, time: f64, measure: Measure, number: f64) -> Result<(), Fault> {
-        if self.points.len() >= MOST_READINGS {
-            return Err(Fault::TooLarge(format!("holds over {MOST_READINGS} readings")));
+        if self.points.len() >= MAX_READINGS {
+            return Err(Fault::TooLarge(format!("holds over {MAX_READINGS} readings")));
         }
         let number = number as f32;
         if !is_possible(time, self.dated) {
@@ -163,7 +163,7 @@ impl Series {
             (before, time, start) = (time, after, start + length);
         }
         if spikes.len() <= 1 + self.points.len() / ROWS_PER_SPIKE {
-            for index in spikes.into_iter().filter(|row| row.len() <= MOST_IN_A_ROW).flatten() {
+            for index in spikes.into_iter().filter(|row| row.len() <= MAX_IN_A_ROW).flatten() {
                 self.points[index].time = f64::NAN;
             }
             self.points.retain(|point| !point.time.is_nan());
@@ -174,10 +174,10 @@ impl Series {
     fn drop_strays(&mut self) {
         const APART_S: f64 = 3.0 * 3600.0;
         let together = |a: &Point, b: &Point| b.time - a.time < APART_S;
-        if self.points.chunk_by(together).all(|group| group.len() <= MOST_IN_A_ROW) {
+        if self.points.chunk_by(together).all(|group| group.len() <= MAX_IN_A_ROW) {
             return;
         }
-        for group in self.points.chunk_by_mut(together).filter(|g| g.len() <= MOST_IN_A_ROW) {
+        for group in self.points.chunk_by_mut(together).filter(|g| g.len() <= MAX_IN_A_ROW) {
             group.iter_mut().for_each(|point| point.time = f64::NAN);
         }
         self.points.retain(|point| !point.time.is_nan());
@@ -210,7 +210,7 @@ impl Series {
 }
 
 /// The readings that one or two rows of a table can give.
-const MOST_IN_A_ROW: usize = 6;
+const MAX_IN_A_ROW: usize = 6;
 pub(super) const LONGER_THAN_A_NIGHT_S: f64 = 20.0 * 3600.0;
 
 /// Whether a clock that works can show `time`.
@@ -219,8 +219,8 @@ pub(super) fn is_possible(time: f64, dated: bool) -> bool {
 }
 
 pub(super) fn check_span(seconds: f64) -> Result<(), Fault> {
-    if seconds > MOST_YEARS * 365.25 * DAY_S {
-        return Err(Fault::TooLarge(format!("spans over {MOST_YEARS} years")));
+    if seconds > MAX_YEARS * 365.25 * DAY_S {
+        return Err(Fault::TooLarge(format!("spans over {MAX_YEARS} years")));
     }
     Ok(())
 }

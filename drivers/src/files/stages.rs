@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Fault, FileError, Input, edf, table, text};
 
 /// Nearly a year.
-pub(super) const MOST_EPOCHS: usize = 1_000_000;
+pub(super) const MAX_EPOCHS: usize = 1_000_000;
 
 /// A stage as the AASM manual names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

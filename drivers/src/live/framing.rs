@@ -5,7 +5,7 @@
 use crate::{Reading, Stamp, Value, Wave, WaveKind};
 
 /// No device prints a longer line; a longer one is noise, or the wrong baud rate.
-const LONGEST_LINE: usize = 512;
+const MAX_LINE: usize = 512;
 
 /// Lines that end in CR, LF or both.
 #[derive(Default)]
@@ -22,7 +22,7 @@ impl Lines {
 
     pub fn feed(&mut self, bytes: &[u8], mut each: impl FnMut(&str)) {
         for piece in bytes.split_inclusive(|byte| matches!(byte, b'\r' | b'\n')) {
-            self.spoiled |= self.line.len() + piece.len() > LONGEST_LINE;
+            self.spoiled |= self.line.len() + piece.len() > MAX_LINE;
             if !self.spoiled {
                 self.line.extend_from_slice(piece);
             }

@@ -12,7 +12,7 @@ use crate::{Placement, Reading, Stamp, Value, WaveKind};
 
 const START: u8 = 0x01;
 const HEADER: usize = 8;
-const LONGEST_DATA: usize = 512;
+const MAX_DATA: usize = 512;
 /// Units have been measured at 8 and at 15.6 phases a second.
 const USUAL_RATE_HZ: f32 = 16.0;
 /// Presence comes eight times a second. While it does not change, one report in this many is kept.
@@ -92,7 +92,7 @@ impl Decoder for Radar {
                 return Scan::Incomplete;
             };
             let length = usize::from(u16::from_be_bytes([header[3], header[4]]));
-            if !checks_out(header) || length > LONGEST_DATA {
+            if !checks_out(header) || length > MAX_DATA {
                 return Scan::Garbage;
             }
             // Empty data may or may not have a check byte, which then passes as garbage.

@@ -12,7 +12,7 @@ use crate::{Placement, Reading, Stamp, Value, WaveKind};
 const START: &[u8] = b"SY";
 const END: &[u8] = b"TC";
 const HEADER: usize = 6;
-const LONGEST_DATA: usize = 64;
+const MAX_DATA: usize = 64;
 const WAVE_RATE_HZ: f32 = 5.0;
 /// Set in the command of a query, and of its reply.
 const QUERY: u16 = 0x0080;
@@ -109,7 +109,7 @@ impl Decoder for Radar {
                 return Scan::Incomplete;
             };
             let length = usize::from(u16::from_be_bytes([high, low]));
-            if length > LONGEST_DATA {
+            if length > MAX_DATA {
                 return Scan::Garbage;
             }
             let Some(whole) = bytes.get(..HEADER + length + 1 + END.len()) else {

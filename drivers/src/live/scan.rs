@@ -12,7 +12,7 @@ use super::transport::ports;
 
 /// Each device's usual rate, then those of common sketches.
 const BAUDS: [u32; 5] = [115_200, 230_400, 57_600, 9600, 1_382_400];
-const MOST_BYTES: usize = 256 * 1024;
+const MAX_BYTES: usize = 256 * 1024;
 /// One frame with a weak check can come about by chance.
 const CONVINCING_FRAMES: usize = 2;
 /// The most exacting first, since any line of numbers passes for `serial-bcg`.
@@ -99,7 +99,7 @@ fn listen(port: &mut impl Read, time: Duration) -> (Vec<u8>, f32) {
     let mut started = Instant::now();
     // The time and the length at each read.
     let mut reads = Vec::new();
-    while started.elapsed() < time && bytes.len() < MOST_BYTES {
+    while started.elapsed() < time && bytes.len() < MAX_BYTES {
         match port.read(&mut buffer) {
             Ok(count @ 1..) => {
                 if bytes.is_empty() {

@@ -4,7 +4,7 @@ use super::night::{Beat, Second};
 use crate::{Reading, Stamp, Value};
 
 /// A stand-in plays at most this much of a recording: a week.
-const LONGEST_S: f64 = 7.0 * 86_400.0;
+const MAX_S: f64 = 7.0 * 86_400.0;
 /// For how long a recorded rate holds, and a sign of life keeps the bed occupied.
 const RATE_HOLDS_S: usize = 15;
 const PRESENCE_HOLDS_S: usize = 600;
@@ -59,7 +59,7 @@ struct Night {
 
 impl Night {
     fn add(&mut self, time: f64, value: &Value) {
-        if !(0.0..LONGEST_S).contains(&time) {
+        if !(0.0..MAX_S).contains(&time) {
             return;
         }
         let index = time as usize;

@@ -16,7 +16,7 @@ use crate::{decode, decoder, hex, samples, values};
 const STREAMS: [&str; 6] = ["sca11h", "sca10h", "serial-bcg", "lsm800t", "mr60bha2", "r60abd1"];
 const SECONDS: usize = 12;
 /// A frame, a line and half a second of samples. A board's first lines wait until they are understood.
-const MOST_HELD: usize = 4096;
+const MAX_HELD: usize = 4096;
 
 /// What a device sends in each of some seconds of sleep, or some messages of a format.
 fn traffic(name: &str) -> Vec<Vec<u8>> {
@@ -169,7 +169,7 @@ proptest! {
         let (mut decoder, mut readings) = (decoder(name), Vec::new());
         for piece in pieces {
             decoder.decode(&piece, &mut readings);
-            prop_assert!(decoder.buffered() <= MOST_HELD);
+            prop_assert!(decoder.buffered() <= MAX_HELD);
         }
         prop_assert!(readings.iter().all(is_finite));
     }
@@ -190,7 +190,7 @@ fn endless_beginnings_fill_no_buffer() {
         let mut decoder = decoder(name);
         for _ in 0..50 {
             decoder.decode(&beginning.repeat(400), &mut Vec::new());
-            assert!(decoder.buffered() <= 2 * MOST_HELD, "{name} holds {}", decoder.buffered());
+            assert!(decoder.buffered() <= 2 * MAX_HELD, "{name} holds {}", decoder.buffered());
         }
     }
 }

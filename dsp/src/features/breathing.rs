@@ -4,7 +4,7 @@ use super::measures::{Measure, Measures};
 use crate::EpochSignals;
 use crate::stats::{deviation, mean};
 
-const LEAST_VALUES: usize = 4;
+const MIN_VALUES: usize = 4;
 /// What rounding to whole breaths a minute hides anyway.
 const FLOOR: f32 = 0.02;
 /// Depth varies about twice as much as the period does.
@@ -30,7 +30,7 @@ fn logs(values: impl Iterator<Item = f32>) -> Vec<f32> {
 
 /// The mean step between neighbours over two epochs.
 fn unevenness(earlier: &[f32], current: &[f32]) -> Option<f32> {
-    let both = Some([earlier, current].concat()).filter(|both| both.len() >= LEAST_VALUES)?;
+    let both = Some([earlier, current].concat()).filter(|both| both.len() >= MIN_VALUES)?;
     mean(both.windows(2).map(|pair| (pair[1] - pair[0]).abs()))
 }
 
@@ -57,6 +57,6 @@ impl Tracker {
         }
         // A reported rate is smoothed, so its steps say little and its spread more.
         let reported = [&self.earlier.reported[..], &current.reported].concat();
-        deviation(&reported).filter(|_| reported.len() >= LEAST_VALUES)
+        deviation(&reported).filter(|_| reported.len() >= MIN_VALUES)
     }
 }

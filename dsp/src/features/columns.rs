@@ -5,7 +5,7 @@ use super::scale::Scale::{self, *};
 use super::window::Statistic::{self, *};
 
 /// No window reaches further back than this many epochs.
-pub(super) const LONGEST_WINDOW: usize = 241;
+pub(super) const MAX_WINDOW: usize = 241;
 
 /// A named quantity, and the measures that show it. Each is scaled on its own, then averaged.
 struct Quantity(&'static str, &'static [Measure]);

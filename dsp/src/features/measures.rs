@@ -47,7 +47,7 @@ pub(super) enum Measure {
 const MEASURES: usize = Measure::Movement as usize + 1;
 
 /// Past this the models have seen no night, and more hours must not push them further.
-const LONGEST_HOURS: f32 = 7.0;
+const MAX_HOURS: f32 = 7.0;
 
 /// An epoch's measures; NaN where one could not be taken.
 pub(super) struct Measures([f32; MEASURES]);
@@ -83,7 +83,7 @@ impl Measurer {
         measures.set(Measure::Covered, f32::from(covered));
         measures.set(Measure::Doubt, f32::from(rhythm != variability::Rhythm::Natural));
         let hours = self.elapsed as f32 * EPOCH_S as f32 / 3600.0;
-        measures.set(Measure::Hours, hours.min(LONGEST_HOURS));
+        measures.set(Measure::Hours, hours.min(MAX_HOURS));
         self.elapsed = self.elapsed.saturating_add(u32::from(covered || self.elapsed > 0));
         measures
     }

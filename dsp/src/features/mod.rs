@@ -73,7 +73,7 @@ impl LiveFeatures {
 
     /// The row of the night's next epoch.
     pub fn push(&mut self, epoch: &EpochSignals) -> Vec<f32> {
-        self.series.forget_all_but(columns::LONGEST_WINDOW);
+        self.series.forget_all_but(columns::MAX_WINDOW);
         self.series.push(&self.measurer.measure(epoch));
         let feature = |(column, tracks): (&Column, &mut Vec<(Window, Pool)>)| {
             agree(column.sources().iter().zip(tracks).map(|(&source, (window, pool))| {

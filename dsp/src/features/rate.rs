@@ -24,7 +24,7 @@ const DENSE_S: f32 = 8.0;
 const SPARSE_S: f32 = 20.0;
 /// A sparse sample stands for this many of its usual spacings; a longer silence is a gap.
 const HOLD_SPACINGS: f32 = 2.0;
-const LONGEST_SPACING_S: f32 = 660.0;
+const MAX_SPACING_S: f32 = 660.0;
 const SPACING_MEMORY: usize = 5;
 /// What rounding to whole beats a minute hides anyway.
 const SWING_FLOOR: f32 = 0.004;
@@ -102,7 +102,7 @@ impl Tracker {
         let points = rates.into_iter().map(|(t, bpm)| Point { t, level: bpm.ln() });
         for point in points.filter(|point| (point.t + point.level).is_finite()) {
             let spacing = self.points.last().map(|last| point.t - last.t);
-            if let Some(spacing) = spacing.filter(|&spacing| spacing <= LONGEST_SPACING_S) {
+            if let Some(spacing) = spacing.filter(|&spacing| spacing <= MAX_SPACING_S) {
                 keep_last(&mut self.spacings, spacing, SPACING_MEMORY);
             }
             self.points.push(point);

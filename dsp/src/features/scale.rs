@@ -19,7 +19,7 @@ const BASELINE_EPOCHS: f32 = 40.0;
 const CAUTION_EPOCHS: f32 = 8.0;
 const QUANTILES: usize = 15;
 /// A shorter record is a nap, and shows too little of the sleeper's range.
-const LEAST_EPOCHS: usize = 360;
+const MIN_EPOCHS: usize = 360;
 /// The weight of the newest night in the baseline.
 const LEARNING_RATE: f32 = 0.3;
 
@@ -46,7 +46,7 @@ impl Baseline {
         for column in columns(Form::Live).filter(|column| column.scale != Scale::Raw) {
             for &source in column.sources() {
                 let values = sorted(&column.statistic.along(series.of(source), Form::Live));
-                if values.len() >= LEAST_EPOCHS {
+                if values.len() >= MIN_EPOCHS {
                     self.blend(column.key(source), &values);
                 }
             }

@@ -46,7 +46,7 @@ fn live_features_never_look_ahead() {
 
 #[test]
 fn forgetting_old_epochs_changes_no_window() {
-    let night = beating(3 * columns::LONGEST_WINDOW, 60.0, 14.0);
+    let night = beating(3 * columns::MAX_WINDOW, 60.0, 14.0);
     let (table, series) = (table(&night), Series::of_night(&night));
     for each in columns(Form::Live).filter(|each| each.scale == scale::Scale::Raw) {
         let expected = each.statistic.along(series.of(each.sources()[0]), Form::Live);

@@ -24,8 +24,8 @@ const HIGH_BINS: Range<usize> = 19..58;
 /// Steady breathing keeps its power within this many bins of its peak.
 const PEAK_BINS: usize = 3;
 /// The share of the window that the beats must fill.
-const LEAST_COVER: f32 = 0.6;
-const LEAST_STEPS: usize = 8;
+const MIN_COVER: f32 = 0.6;
+const MIN_STEPS: usize = 8;
 /// As a share of the interval: about the timing noise of an ECG.
 const FLOOR: f32 = 0.002;
 const SHARE_FLOOR: f32 = 0.03;
@@ -107,11 +107,11 @@ fn spread(beats: &[Beat]) -> Option<f32> {
 fn judge(minute: &[Beat], epoch: &EpochSignals) -> Rhythm {
     let odd = usize::from(epoch.odd_beats);
     let odd_share = odd as f32 / (odd + epoch.beats.len()) as f32;
-    if odd >= LEAST_STEPS && odd_share > IRREGULAR_ODD_SHARE {
+    if odd >= MIN_STEPS && odd_share > IRREGULAR_ODD_SHARE {
         return Rhythm::Irregular;
     }
     let steps = steps(minute);
-    if steps.len() < LEAST_STEPS {
+    if steps.len() < MIN_STEPS {
         return Rhythm::Natural;
     }
     if spread(minute).is_some_and(|spread| spread < PACED_SPREAD) {
@@ -134,7 +134,7 @@ fn judge(minute: &[Beat], epoch: &EpochSignals) -> Rhythm {
 }
 
 fn measure_steps(beats: &[Beat], out: &mut Measures) -> Option<()> {
-    let steps = Some(steps(beats)).filter(|steps| steps.len() >= LEAST_STEPS)?;
+    let steps = Some(steps(beats)).filter(|steps| steps.len() >= MIN_STEPS)?;
     let step = mean(steps)? + FLOOR;
     out.set(Measure::BeatStep, step.ln());
     out.set(Measure::BeatRoughness, (step / (spread(beats)? + FLOOR)).ln());
@@ -144,7 +144,7 @@ fn measure_steps(beats: &[Beat], out: &mut Measures) -> Option<()> {
 /// The power spectrum of the intervals, as shares of their mean.
 fn spectrum(beats: &[Beat]) -> Option<Vec<f32>> {
     let filled_s = beats.iter().map(|beat| beat.interval_ms).sum::<f32>() / 1000.0;
-    if filled_s < LEAST_COVER * WINDOW_S {
+    if filled_s < MIN_COVER * WINDOW_S {
         return None;
     }
     // Intervals time the beats better than stamps do, which many devices round to the second.

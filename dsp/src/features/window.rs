@@ -10,7 +10,7 @@ const CALM: f32 = 0.2;
 /// That level is costly and moves slowly, so it is found only this often in a window.
 const CALM_UPDATES: usize = 12;
 /// A lull longer than this many epochs says no more.
-const LONGEST_LULL: usize = 120;
+const MAX_LULL: usize = 120;
 
 /// Widths are in epochs. A window ends at the epoch when live and is centred on it when final,
 /// unless its name says otherwise.
@@ -135,8 +135,8 @@ impl Window {
             MeanAfter(width) => mean(span(0, width)),
             MaxBefore(width) => max(span(width, 0)),
             MaxAfter(width) => max(span(0, width)),
-            Since(level) => Some(lull(span(LONGEST_LULL, 0).iter().rev(), level)),
-            Until(level) => Some(lull(span(0, LONGEST_LULL).iter(), level)),
+            Since(level) => Some(lull(span(MAX_LULL, 0).iter().rev(), level)),
+            Until(level) => Some(lull(span(0, MAX_LULL).iter(), level)),
         };
         value.unwrap_or(f32::NAN)
     }

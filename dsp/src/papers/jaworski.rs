@@ -16,7 +16,7 @@ use crate::{EPOCH_S, EpochSignals, View};
 const BEFORE: usize = 5;
 const AFTER: usize = 4;
 /// A watch at rest takes a sample about every five minutes; twice that is a gap.
-const LONGEST_SPACING_S: f64 = 660.0;
+const MAX_SPACING_S: f64 = 660.0;
 /// By how many epochs warping may shift one device against the other.
 const WARP_EPOCHS: usize = 2;
 
@@ -64,7 +64,7 @@ fn watch_intervals(night: &[EpochSignals], beats: &Sequence) -> Sequence {
     }
     samples.retain(|sample| sample.t.is_finite() && sample.ms.ln().is_finite());
     samples.sort_by(|a, b| a.t.total_cmp(&b.t));
-    let stretches = samples.chunk_by(|one, next| next.t - one.t <= LONGEST_SPACING_S);
+    let stretches = samples.chunk_by(|one, next| next.t - one.t <= MAX_SPACING_S);
     let each_second = stretches.flat_map(|stretch| {
         let seconds = resample(stretch, 1.0).into_iter().enumerate();
         seconds.map(|(second, ms)| Interval::at(stretch[0].t + second as f64, ms, second > 0))

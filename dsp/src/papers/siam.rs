@@ -26,7 +26,7 @@ const ARTEFACT: f32 = 3.0;
 /// The depth features span this many epochs on either side: 15 in all.
 const DEPTH_REACH: usize = 7;
 /// The least swing of a breath, as a share of the wave's usual size.
-const LEAST_SWING: f32 = 0.5;
+const MIN_SWING: f32 = 0.5;
 /// Half a second between the coordinates of the embedding.
 const SVD_DELAY: usize = 5;
 
@@ -40,7 +40,7 @@ pub fn table(night: &[EpochSignals]) -> Table {
     let dtw = unlikeness(epochs.iter().map(|epoch| epoch.map(thinned)).collect(), WARP_SAMPLES);
     let dfw = unlikeness(spectra.iter().map(|each| each.as_ref().map(shape)).collect(), WARP_BINS);
     let still = without_artefacts(&wave, &dtw);
-    let breaths = cycles(&still, LEAST_SWING);
+    let breaths = cycles(&still, MIN_SWING);
 
     tabulate(night.len(), |epoch, row| {
         row.has("forest", epochs[epoch].is_some());

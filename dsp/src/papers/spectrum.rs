@@ -12,8 +12,8 @@ use crate::stats::mean;
 
 const GRID_HZ: f32 = 4.0;
 /// Shorter series are padded to this, so that every band holds a bin.
-const LEAST_BINS: usize = 512;
-const LEAST_SAMPLES: usize = 32;
+const MIN_BINS: usize = 512;
+const MIN_SAMPLES: usize = 32;
 
 /// In hertz. The low band is also taken in two parts, "true low" and middle.
 const ULTRA_LOW: Range<f32> = 0.0..0.003;
@@ -40,8 +40,8 @@ pub(super) struct Spectrum {
 
 impl Spectrum {
     pub fn of(samples: &[f32], rate_hz: f32) -> Option<Self> {
-        let centre = mean(samples.iter().copied()).filter(|_| samples.len() >= LEAST_SAMPLES)?;
-        let size = samples.len().next_power_of_two().max(LEAST_BINS);
+        let centre = mean(samples.iter().copied()).filter(|_| samples.len() >= MIN_SAMPLES)?;
+        let size = samples.len().next_power_of_two().max(MIN_BINS);
         let mut bins = vec![Complex32::ZERO; size];
         let mut window_power = 0.0;
         for (place, (bin, sample)) in bins.iter_mut().zip(samples).enumerate() {

@@ -6,11 +6,11 @@ use super::wrist::Wrist;
 use super::{Fault, Finding, Method, RawError, Resampler, SECOND, Signal};
 
 const HIGHEST_HZ: f64 = 10_000.0;
-const MOST_CHANNELS: usize = 16;
+const MAX_CHANNELS: usize = 16;
 /// Boards that aim at 25 Hz may run a tenth slow.
 const SLOWEST_FOR_BEATS_HZ: f64 = 20.0;
 /// A longer gap restarts the filters; a shorter one is bridged by a straight line.
-const LONGEST_BRIDGE_S: f64 = 1.0;
+const MAX_BRIDGE_S: f64 = 1.0;
 /// No interval is measured across a bridge longer than this.
 const HARMLESS_BRIDGE_S: f64 = 0.045;
 /// No converter gives more; squares of such values would overflow.
@@ -75,8 +75,8 @@ impl Analyser {
         if !(lowest..=HIGHEST_HZ).contains(&rate_hz) {
             return Err(RawError::Rate { rate_hz, lowest, highest: HIGHEST_HZ });
         }
-        if !(1..=MOST_CHANNELS).contains(&channels) {
-            return Err(RawError::Channels { channels, most: MOST_CHANNELS });
+        if !(1..=MAX_CHANNELS).contains(&channels) {
+            return Err(RawError::Channels { channels, most: MAX_CHANNELS });
         }
         let beats = (rate_hz >= SLOWEST_FOR_BEATS_HZ).then_some(method);
         let stage = match signal {
@@ -208,7 +208,7 @@ impl Analyser {
 
     fn lose(&mut self, frames: f64, out: &mut Vec<Finding>) {
         self.missing += frames;
-        if self.missing > LONGEST_BRIDGE_S * self.rate_hz && self.raw_frames > 0 {
+        if self.missing > MAX_BRIDGE_S * self.rate_hz && self.raw_frames > 0 {
             self.finish(out);
         }
     }
@@ -218,8 +218,8 @@ impl Analyser {
         if !frame.iter().any(|&sample| is_usable(sample)) {
             return self.lose(1.0, out);
         }
-        let mut from = [0.0; MOST_CHANNELS];
-        let mut to = [0.0; MOST_CHANNELS];
+        let mut from = [0.0; MAX_CHANNELS];
+        let mut to = [0.0; MAX_CHANNELS];
         for (index, (channel, &sample)) in self.channels.iter().zip(frame).enumerate() {
             from[index] = channel.last.unwrap_or(0.0);
             to[index] = if is_usable(sample) { sample } else { from[index] };
@@ -238,7 +238,7 @@ impl Analyser {
         }
         for step in 1..=lost as u32 {
             let share = step as f32 / (lost as f32 + 1.0);
-            let between: [f32; MOST_CHANNELS] =
+            let between: [f32; MAX_CHANNELS] =
                 std::array::from_fn(|index| from[index] + share * (to[index] - from[index]));
             self.take_block(&between[..frame.len()], out);
         }

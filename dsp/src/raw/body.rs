@@ -236,15 +236,15 @@ impl Body {
 
     /// Says whether sure intervals cover the whole span.
     fn release_intervals(&mut self, span: &Range<f64>, out: &mut Vec<Finding>) -> bool {
-        const LONGEST_S: f64 = 2.0;
-        self.gaps.retain(|gap| gap.end > span.start - LONGEST_S);
+        const MAX_S: f64 = 2.0;
+        self.gaps.retain(|gap| gap.end > span.start - MAX_S);
         let tracked = self.tracker.as_ref().map(|tracker| &tracker.train);
         let train = self.wavelet.as_ref().map(Wavelet::train).or(tracked);
         let Some(train) = train.filter(|_| self.is_occupied && self.rhythm.is_heart) else {
             return false;
         };
         let mut covered_s = span.start;
-        for interval in train.intervals(span.start, span.end + LONGEST_S) {
+        for interval in train.intervals(span.start, span.end + MAX_S) {
             let Finding::Interval { t, ms, quality } = interval else { continue };
             let length_s = f64::from(ms) / 1000.0;
             if t - length_s <= covered_s + 0.01 {

@@ -28,7 +28,7 @@ const PARTS: usize = 9;
 const PART_S: usize = 5;
 /// The rhythm is judged on up to this many seconds, and on no fewer than the second figure.
 const RHYTHM_S: usize = 32;
-const SHORTEST_RHYTHM_S: usize = 14;
+const MIN_RHYTHM_S: usize = 14;
 const FFT_LENGTH: usize = 256;
 /// Seconds over which the wave's activity is taken.
 const ACTIVITY_S: usize = 6;
@@ -168,7 +168,7 @@ impl Breaths {
     /// look peaked in the one and drift in the other, but neither does in both.
     pub fn rhythm(&mut self, seconds: usize) -> f32 {
         let wave = self.low.newest(seconds * RATE);
-        if wave.len() < SHORTEST_RHYTHM_S * RATE {
+        if wave.len() < MIN_RHYTHM_S * RATE {
             return 0.0;
         }
         if self.taper.len() != wave.len() {

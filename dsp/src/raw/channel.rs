@@ -18,9 +18,9 @@ const RHYTHM_PACE_S: usize = 4;
 const RAGGED_RHYTHM: f32 = 0.62;
 
 /// A wave under this share of the last plain breaths is noise or the heart, not a breath.
-const LEAST_DEPTH: f32 = 0.15;
+const MIN_DEPTH: f32 = 0.15;
 /// Breathing this much smaller than the heart band is what a filter in the sensor left over.
-const LEAST_BREATHING: f32 = 0.08;
+const MIN_BREATHING: f32 = 0.08;
 
 /// What is expected of a kind of sensor.
 #[derive(Clone, Copy, Debug)]
@@ -120,7 +120,7 @@ impl Channel {
     }
 
     fn judge_rhythm(&mut self) {
-        let is_large = self.levels.activity > LEAST_BREATHING * self.levels.heart;
+        let is_large = self.levels.activity > MIN_BREATHING * self.levels.heart;
         let mut rhythm = if is_large { self.breaths.rhythm(self.fresh_s) } else { 0.0 };
         if is_large && rhythm < 1.0 && self.calm_s < self.fresh_s.min(30) {
             rhythm = rhythm.max(self.breaths.rhythm(self.calm_s));
@@ -157,7 +157,7 @@ impl Channel {
     }
 
     pub fn could_be_breath(&self, depth: f32) -> bool {
-        self.has_breathed() && self.plain.is_some_and(|(_, plain, _)| depth >= LEAST_DEPTH * plain)
+        self.has_breathed() && self.plain.is_some_and(|(_, plain, _)| depth >= MIN_DEPTH * plain)
     }
 
     /// The sleeper left `ago_s` before now, and took their breathing with them.

@@ -4,7 +4,7 @@ use super::recent::Recent;
 
 /// Seconds over which clipping and coarseness are judged, and the fewest that will do.
 const SPAN_S: usize = 30;
-const SHORTEST_SPAN_S: usize = 10;
+const MIN_SPAN_S: usize = 10;
 /// The share of samples at one limit that counts as clipping.
 const CLIPPED_SHARE: f32 = 0.03;
 /// A signal that spans no more converter steps than this cannot show a heartbeat.
@@ -89,10 +89,10 @@ impl Health {
             let hits = || limits.clone().filter(|limit| limit.value == range[side]);
             let visits = self
                 .seconds
-                .chunks(SHORTEST_SPAN_S / 2)
+                .chunks(MIN_SPAN_S / 2)
                 .filter(|part| part.iter().any(|second| second.limits[side].value == range[side]));
             let share = hits().map(|limit| limit.hits).sum::<u32>() as f32 / samples as f32;
-            share > allowed && visits.count() * SHORTEST_SPAN_S > self.seconds.len()
+            share > allowed && visits.count() * MIN_SPAN_S > self.seconds.len()
         })
     }
 
@@ -104,7 +104,7 @@ impl Health {
     fn range(&self) -> Option<[f32; 2]> {
         let values = |side: usize| self.seconds.iter().map(move |second| second.limits[side].value);
         let range = [values(0).reduce(f32::min)?, values(1).reduce(f32::max)?];
-        (self.seconds.len() >= SHORTEST_SPAN_S).then_some(range)
+        (self.seconds.len() >= MIN_SPAN_S).then_some(range)
     }
 }
 

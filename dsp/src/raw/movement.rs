@@ -12,7 +12,7 @@ const STILL_RATIO: f32 = 2.5;
 /// The ratio of turning over, which is level 1.
 const FULL_RATIO: f32 = 40.0;
 /// The level of the least movement that shows.
-const LEAST_LEVEL: f32 = 0.2;
+const MIN_LEVEL: f32 = 0.2;
 
 /// One channel's quiet level.
 #[derive(Clone, Debug)]
@@ -72,5 +72,5 @@ pub(super) fn level(ratio: f32) -> f32 {
         return 0.0;
     }
     let share = (ratio / STILL_RATIO).ln() / (FULL_RATIO / STILL_RATIO).ln();
-    (LEAST_LEVEL + (1.0 - LEAST_LEVEL) * share).min(1.0)
+    (MIN_LEVEL + (1.0 - MIN_LEVEL) * share).min(1.0)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hypnod_dsp::EpochSignals;
 
-use super::{LEAST_EPOCHS, System, columns, too_few_inputs};
+use super::{MIN_EPOCHS, System, columns, too_few_inputs};
 use crate::folder::Folder;
 use crate::graph::Graph;
 use crate::model::WholeNight;
@@ -80,7 +80,7 @@ impl WholeNight for Graphs {
             let batches = night.chunks(BATCH).map(|batch| self.stage(batch, 1));
             batches.collect::<Result<Vec<_>, _>>()?.concat()
         } else {
-            self.stage(night, LEAST_EPOCHS)?
+            self.stage(night, MIN_EPOCHS)?
         };
         if stages.iter().all(Option::is_none) {
             return Err(too_few_inputs(&self.manifest, (self.system.lacks)(night)));

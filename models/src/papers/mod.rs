@@ -15,7 +15,7 @@ use crate::sets::FeatureSet;
 use crate::{Manifest, ModelError, Table};
 
 /// Fewer epochs than this say too little about a night's means and spreads.
-const LEAST_EPOCHS: usize = 10;
+const MIN_EPOCHS: usize = 10;
 
 const fn set(name: &'static str, compute: fn(&[EpochSignals]) -> Table) -> FeatureSet {
     FeatureSet { name, needs_breathing_wave: false, needs_bed_wave: false, compute }
@@ -73,7 +73,7 @@ const SYSTEMS: &[System] = &[
 
 fn lacks_heart_or_breathing(night: &[EpochSignals]) -> &'static str {
     let enough = |has: fn(&EpochSignals) -> bool| {
-        night.iter().filter(|epoch| has(epoch)).count() >= LEAST_EPOCHS
+        night.iter().filter(|epoch| has(epoch)).count() >= MIN_EPOCHS
     };
     let heart = enough(|epoch| epoch.beats.len() > 1 || epoch.heart_rate.len() > 1);
     match (heart, enough(|epoch| epoch.breaths_per_min().is_some())) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hypnod_dsp::EpochSignals;
 use serde::Deserialize;
 
-use super::{LEAST_EPOCHS, RULES, columns, lacks_heart_or_breathing, too_few_inputs};
+use super::{MIN_EPOCHS, RULES, columns, lacks_heart_or_breathing, too_few_inputs};
 use crate::folder::Folder;
 use crate::model::WholeNight;
 use crate::{Class, Manifest, ModelError, Scored};
@@ -45,7 +45,7 @@ impl WholeNight for Rules {
             Some(Scored { class: *CLASSES.get(vote)?, confidence: self.precision[vote] })
         };
         let stages: Vec<_> = (RULES.compute)(night).rows.iter().map(verdict).collect();
-        if stages.iter().flatten().count() < LEAST_EPOCHS {
+        if stages.iter().flatten().count() < MIN_EPOCHS {
             return Err(too_few_inputs(&self.manifest, lacks_heart_or_breathing(night)));
         }
         Ok(stages)

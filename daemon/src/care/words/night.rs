@@ -10,7 +10,7 @@ use crate::record::{EPOCH_S, Night};
 
 /// With less of a night seen, its totals say more about the sensor than about the sleeper.
 pub(super) const WELL_SEEN_PCT: f32 = 80.0;
-const MOST_EXITS_LISTED: usize = 6;
+const MAX_EXITS_LISTED: usize = 6;
 
 pub(in crate::care) struct Story<'a> {
     pub name: &'a str,
@@ -133,7 +133,7 @@ impl Story<'_> {
         let detail = match trips.iter().max_by(|a, b| a.1.total_cmp(&b.1)) {
             None => String::new(),
             Some(only) if trips.len() == 1 => format!(", {}", trip(only)),
-            Some(longest) if trips.len() > MOST_EXITS_LISTED => {
+            Some(longest) if trips.len() > MAX_EXITS_LISTED => {
                 format!(", for {total} in all; the longest was {}", trip(longest))
             }
             Some(_) => {

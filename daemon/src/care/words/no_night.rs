@@ -12,9 +12,9 @@ use crate::record::{EPOCH_S, Epoch, Night, Stage};
 
 const EPOCH: SignedDuration = SignedDuration::from_secs(EPOCH_S);
 /// With more than this unseen, someone may have slept unnoticed.
-const MOST_UNSEEN: SignedDuration = SignedDuration::from_hours(1);
+const MAX_UNSEEN: SignedDuration = SignedDuration::from_hours(1);
 /// Less than this is the bed being made, or the cat.
-const SHORTEST_USE: SignedDuration = SignedDuration::from_mins(10);
+const MIN_USE: SignedDuration = SignedDuration::from_mins(10);
 
 /// `epochs` are the stored ones of `watched`, in order.
 pub(in crate::care) fn no_night(
@@ -33,7 +33,7 @@ pub(in crate::care) fn no_night(
     let (unseen, off) = (whole - seen, whole - seen - silent);
     let (from, until) = (moment(watched.start, zone), moment(watched.end, zone));
 
-    let (headline, finding) = if unseen > MOST_UNSEEN.min(whole / 2) {
+    let (headline, finding) = if unseen > MAX_UNSEEN.min(whole / 2) {
         let cause = if off > silent { "hypnod was not running" } else { "the sensor was silent" };
         let gap = longest_gap(&watched, epochs);
         let (gap_from, gap_until) = (moment(gap.start, zone), moment(gap.end, zone));
@@ -43,7 +43,7 @@ pub(in crate::care) fn no_night(
              Please have the power and connections checked."
         );
         (format!("No news of {name}: {cause}"), finding)
-    } else if naps.is_empty() && seen - empty < SHORTEST_USE {
+    } else if naps.is_empty() && seen - empty < MIN_USE {
         let finding = format!(
             "The sensor was working, and nobody was in bed. {name} may have slept somewhere else."
         );

@@ -7,7 +7,7 @@ use super::{list, minutes};
 use crate::record::{Kind, LocalTime, Night};
 
 pub(in crate::care) const USUAL_SPAN: SignedDuration = SignedDuration::from_hours(28 * 24);
-const FEWEST_NIGHTS: usize = 5;
+const MIN_NIGHTS: usize = 5;
 /// Median absolute deviations: about two standard deviations, unmoved by a few odd nights.
 const DEVIATIONS: f32 = 3.0;
 const MINUTES_A_DAY: f32 = 1440.0;
@@ -83,7 +83,7 @@ pub(super) fn differences(story: &Story) -> Option<String> {
     let (name, count) = (story.name, earlier.len());
     if !story.is_well_seen() {
         return None;
-    } else if count < FEWEST_NIGHTS {
+    } else if count < MIN_NIGHTS {
         return Some(format!("There are too few nights yet to say what is usual for {name}."));
     }
     let got_up = story.ending == Ending::GotUp;
@@ -110,7 +110,7 @@ impl Measure {
     fn difference(&self, night: &Night, earlier: &[&Night]) -> Option<String> {
         let tonight = (self.of)(night)?;
         let values: Vec<_> = earlier.iter().filter_map(|night| (self.of)(night)).collect();
-        if values.len() < FEWEST_NIGHTS {
+        if values.len() < MIN_NIGHTS {
             return None;
         }
         // The median as the value nearest to all others, which holds on a clock face too.

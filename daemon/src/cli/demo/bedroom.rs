@@ -13,7 +13,7 @@ pub(super) const SLEEPERS: [&str; 2] = ["left", "right"];
 const HOURS_IN_BED: [f64; 2] = [7.7, 7.3];
 const DAY_S: usize = 24 * 3600;
 /// The most that is written at once, so that the clock never leaps ahead of the sensors.
-const LONGEST_STRIDE_S: i64 = 10;
+const MAX_STRIDE_S: i64 = 10;
 const PAUSE: Duration = Duration::from_millis(4);
 
 pub(super) struct Bedroom {
@@ -58,7 +58,7 @@ impl Bedroom {
         let (began, mut written_s) = (Instant::now(), 0);
         loop {
             let due_s = (began.elapsed().as_secs_f64() * hub.clock.speed()) as i64;
-            let stride_s = (due_s - written_s).min(LONGEST_STRIDE_S);
+            let stride_s = (due_s - written_s).min(MAX_STRIDE_S);
             let (mut records, mut samples) = (Vec::new(), Vec::new());
             for (left, right) in seconds.by_ref().take(stride_s as usize) {
                 records.extend(node.bytes(&left));

@@ -18,7 +18,7 @@ use crate::record::{EPOCH_S, Epoch, Event, EventType, Night, Scope, SleeperStatu
 /// How often the lags between live sources are estimated again.
 const ALIGNS_EVERY_S: i64 = 600;
 /// With no night open, a longer hole in time is jumped over rather than filled with epochs.
-const LONGEST_FILLED_S: i64 = 3 * 3600;
+const MAX_FILLED_S: i64 = 3 * 3600;
 
 pub(crate) struct Sleeper {
     setup: Setup,
@@ -191,12 +191,12 @@ impl Sleeper {
     }
 
     fn skip_idle_time(&mut self, now_s: i64) {
-        if !self.has_open_night() && now_s - self.next_s > LONGEST_FILLED_S {
+        if !self.has_open_night() && now_s - self.next_s > MAX_FILLED_S {
             let newest = self.sources.iter().map(Source::newest_s);
-            let mut still_held = newest
-                .filter(|t| (self.next_s as f64..(now_s - LONGEST_FILLED_S) as f64).contains(t));
+            let mut still_held =
+                newest.filter(|t| (self.next_s as f64..(now_s - MAX_FILLED_S) as f64).contains(t));
             if still_held.next().is_none() {
-                self.next_s = now_s - LONGEST_FILLED_S;
+                self.next_s = now_s - MAX_FILLED_S;
             }
         }
     }

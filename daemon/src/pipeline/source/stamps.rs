@@ -9,12 +9,12 @@ use crate::pipeline::counter::CounterClock;
 
 /// How long an epoch waits for a source beyond its usual batch: the signal processing's delay.
 const PATIENCE_S: f64 = 15.0;
-const LONGEST_BATCH_S: f64 = 120.0;
+const MAX_BATCH_S: f64 = 120.0;
 /// Dated readings are let go this far past an epoch's end, so that what ends it is analysed.
 const OVERLAP_S: f64 = 5.0;
 /// A dated reading further ahead than this has a wrong date.
-const MOST_AHEAD_S: f64 = 900.0;
-const MOST_HELD: usize = 100_000;
+const MAX_AHEAD_S: f64 = 900.0;
+const MAX_HELD: usize = 100_000;
 
 pub(super) struct Placed {
     pub timed: Vec<(f64, Value)>,
@@ -86,15 +86,13 @@ impl Stamps {
         for (reading, age_s) in readings.into_iter().zip(ages) {
             match reading.stamp {
                 Stamp::Utc(t)
-                    if t < self
-                        .released_s
-                        .max(arrival_s - 2.0 * LONGEST_BATCH_S - self.slack_s()) =>
+                    if t < self.released_s.max(arrival_s - 2.0 * MAX_BATCH_S - self.slack_s()) =>
                 {
                     placed.late.push(reading);
                 }
                 Stamp::Utc(t)
-                    if t < arrival_s + MOST_AHEAD_S + self.slack_s()
-                        && self.held.len() < MOST_HELD =>
+                    if t < arrival_s + MAX_AHEAD_S + self.slack_s()
+                        && self.held.len() < MAX_HELD =>
                 {
                     newest_dated_s = Some(t.max(newest_dated_s.unwrap_or(t)));
                     self.held
@@ -156,7 +154,7 @@ impl Stamps {
                 _ => {}
             }
         }
-        let oldest_s = ages.iter().copied().fold(0.0, f64::max).min(LONGEST_BATCH_S);
+        let oldest_s = ages.iter().copied().fold(0.0, f64::max).min(MAX_BATCH_S);
         self.batch_s = oldest_s.max(self.batch_s * 0.99);
         ages
     }

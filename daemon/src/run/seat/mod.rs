@@ -22,7 +22,7 @@ use crate::store::StoreError;
 
 /// How late readings may be in real time with nothing wrong: on the clock, more at speed.
 const REAL_SLACK_S: f64 = 0.5;
-const LEAST_SLACK_S: f64 = 2.0;
+const MIN_SLACK_S: f64 = 2.0;
 
 /// How the daemon itself feeds a sensor.
 enum Intake {
@@ -87,7 +87,7 @@ impl Seat {
         let setup = Setup {
             zone: Some(hub.zone().clone()),
             rules: hub.config.night,
-            timing: Timing::Live { slack_s: (REAL_SLACK_S * hub.clock.speed()).max(LEAST_SLACK_S) },
+            timing: Timing::Live { slack_s: (REAL_SLACK_S * hub.clock.speed()).max(MIN_SLACK_S) },
             keep_breathing_wave,
             keep_bed_wave,
         };

@@ -97,9 +97,9 @@ fn at_socket<T>(
     folder: &Path,
     open: impl FnOnce(PathBuf) -> std::io::Result<T>,
 ) -> std::io::Result<T> {
-    const LONGEST_ADDRESS: usize = 100;
+    const MAX_ADDRESS: usize = 100;
     let path = folder.join(SOCKET);
-    if path.as_os_str().len() <= LONGEST_ADDRESS {
+    if path.as_os_str().len() <= MAX_ADDRESS {
         return open(path);
     }
     let handle = File::open(folder)?;

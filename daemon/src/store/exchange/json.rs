@@ -18,7 +18,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::config::is_id;
 use crate::record::{Epoch, Night, Summary};
-use crate::store::read::{LONGEST_NIGHT_S, is_within, span_of};
+use crate::store::read::{MAX_NIGHT_S, is_within, span_of};
 
 /// Room for the longest night, even when it is indented.
 const LARGEST_ITEM_MB: usize = 64;
@@ -130,7 +130,7 @@ pub(crate) fn check_night(night: &Night) -> Result<()> {
     check_time(Some(span.start))?;
     let (start, length_s) = (span.start, span.end.as_second() - span.start.as_second());
     ensure!(
-        (1..=LONGEST_NIGHT_S).contains(&length_s),
+        (1..=MAX_NIGHT_S).contains(&length_s),
         "the night of {start} does not end within a month of its start"
     );
     ensure!(

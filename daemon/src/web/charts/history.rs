@@ -10,7 +10,7 @@ use crate::web::words;
 
 const HOUR_STEPS_MIN: [f32; 4] = [60.0, 120.0, 180.0, 360.0];
 /// Beyond this many days, bars touch, as the space between them could not be seen.
-const MOST_DAYS_APART: i32 = 100;
+const MAX_DAYS_APART: i32 = 100;
 const WEEK_DAYS: i32 = 7;
 
 /// The days on show, and how to reach each night's page.
@@ -118,7 +118,7 @@ impl Calendar<'_> {
     }
 
     fn bar(&self, night: &Night, day: i32, reach: [f32; 2], class: &'static str) -> Bar {
-        let margin = if self.days <= MOST_DAYS_APART { 0.16 } else { 0.0 };
+        let margin = if self.days <= MAX_DAYS_APART { 0.16 } else { 0.0 };
         let facts = [words::dates(night), words::hours(night), words::total_sleep(night)];
         let tip = facts.into_iter().flatten().collect::<Vec<_>>().join(", ");
         let span = [self.x(day, margin), self.x(day, 1.0 - margin)];
@@ -129,7 +129,7 @@ impl Calendar<'_> {
         let tick = |(day, date): (i32, Date)| {
             let (is_marked, format) = match self.days {
                 ..=16 => (day % 2 == 0, "%a %-d"),
-                17..=MOST_DAYS_APART => (date.weekday() == Weekday::Monday, "%-d %b"),
+                17..=MAX_DAYS_APART => (date.weekday() == Weekday::Monday, "%-d %b"),
                 _ => (date.day() == 1, "%b"),
             };
             is_marked.then(|| Tick::new(self.x(day, 0.5), date.strftime(format).to_string()))

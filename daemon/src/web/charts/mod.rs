@@ -127,8 +127,8 @@ fn extremes(values: impl Iterator<Item = f32>) -> Option<(f32, f32)> {
 
 /// Marks every other tick as minor where there are more than a phone has room for.
 fn thinned(mut ticks: Vec<Tick>) -> Vec<Tick> {
-    const MOST_ON_A_PHONE: usize = 5;
-    let every = ticks.len().div_ceil(MOST_ON_A_PHONE);
+    const MAX_ON_A_PHONE: usize = 5;
+    let every = ticks.len().div_ceil(MAX_ON_A_PHONE);
     for (index, tick) in ticks.iter_mut().enumerate() {
         tick.minor = index % every != 0;
     }

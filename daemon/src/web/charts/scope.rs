@@ -3,14 +3,14 @@
 use super::{Chart, Line, Scale, extremes};
 use crate::record::Scope;
 
-const MOST_COLUMNS: usize = 800;
+const MAX_COLUMNS: usize = 800;
 
 pub(in crate::web) fn waveform(scope: &Scope) -> Option<Chart> {
     let (least, most) = extremes(scope.samples.iter().copied())?;
     // A flat signal is drawn through the middle.
     let margin = if most > least { (most - least) * 0.05 } else { most.abs().max(1.0) };
     let scale = Scale { low: least - margin, high: most + margin, step: margin };
-    let columns = scope.samples.chunks(scope.samples.len().div_ceil(MOST_COLUMNS));
+    let columns = scope.samples.chunks(scope.samples.len().div_ceil(MAX_COLUMNS));
     let width = 100.0 / columns.len() as f32;
     let mut line = Line::default();
     for (index, samples) in columns.enumerate() {

@@ -9,7 +9,7 @@ use crate::web::words;
 
 const HOUR_S: i64 = 3600;
 const STEPS_S: [i64; 7] = [300, 600, 1800, HOUR_S, 2 * HOUR_S, 4 * HOUR_S, 12 * HOUR_S];
-const MOST_TICKS: i64 = 10;
+const MAX_TICKS: i64 = 10;
 
 pub(in crate::web) struct TimeAxis {
     epochs: usize,
@@ -51,7 +51,7 @@ impl TimeAxis {
 
     pub(super) fn ticks(&self) -> Vec<Tick> {
         let length_s = self.epochs as i64 * EPOCH_S;
-        let fitting = STEPS_S.into_iter().find(|step_s| length_s / step_s < MOST_TICKS);
+        let fitting = STEPS_S.into_iter().find(|step_s| length_s / step_s < MAX_TICKS);
         let step_s = fitting.unwrap_or(24 * HOUR_S);
         let is_round = |index: &usize| {
             let elapsed_s = *index as i64 * EPOCH_S;

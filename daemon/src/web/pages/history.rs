@@ -21,9 +21,9 @@ use crate::web::words::{self, Figure};
 use crate::web::{App, Refusal};
 
 const PERIODS: [(&str, i32); 4] = [("2 weeks", 14), ("Month", 31), ("3 months", 92), ("Year", 365)];
-const MOST_DAYS: i32 = 366;
+const MAX_DAYS: i32 = 366;
 /// Over longer periods the table has a row per month.
-const MOST_DAYS_LISTED: i32 = 31;
+const MAX_DAYS_LISTED: i32 = 31;
 /// What is read before the first day: a week for regularity, and a night's own length.
 const LEAD_DAYS: i32 = 9;
 
@@ -67,8 +67,8 @@ pub(super) async fn page(
 ) -> Page {
     let Query(choice) = choice?;
     let (id, days) = (sleeper.id.as_str(), choice.days.unwrap_or(PERIODS[0].1));
-    if !(1..=MOST_DAYS).contains(&days) {
-        return Err(Refusal::bad(format!("`days` is out of range; give 1 to {MOST_DAYS}")));
+    if !(1..=MAX_DAYS).contains(&days) {
+        return Err(Refusal::bad(format!("`days` is out of range; give 1 to {MAX_DAYS}")));
     }
     let newest = app.read(id, |store, id| store.last_night(id)).await?;
     let newest = newest.as_ref().and_then(habits::day_of);
@@ -92,7 +92,7 @@ pub(super) async fn page(
         address: address(id, length, choice.until),
         is_current: length == days,
     };
-    let by_month = days > MOST_DAYS_LISTED;
+    let by_month = days > MAX_DAYS_LISTED;
     show(&HistoryPage {
         frame,
         heading: words::days(first, last),

@@ -19,7 +19,7 @@ const REFRESH_S: u32 = 2;
 const FRESH: SignedDuration = SignedDuration::from_mins(3);
 /// A night that ended longer ago than this must not pass for last night.
 const RECENT: SignedDuration = SignedDuration::from_hours(30);
-const LONGEST_SHOWN: SignedDuration = SignedDuration::from_hours(24);
+const MAX_SHOWN: SignedDuration = SignedDuration::from_hours(24);
 
 #[derive(Template)]
 #[template(path = "web/templates/now.html")]
@@ -134,7 +134,7 @@ fn state(in_bed: Option<bool>, stage: Option<Stage>) -> (Stage, &'static str) {
 
 /// The live stages of the night that is going on.
 async fn so_far(app: &App, sleeper: &SleeperStatus, now: Timestamp) -> Option<Chart> {
-    let start = sleeper.night_start?.max(now.checked_sub(LONGEST_SHOWN).ok()?);
+    let start = sleeper.night_start?.max(now.checked_sub(MAX_SHOWN).ok()?);
     let epochs = app.read(&sleeper.id, move |store, id| store.epochs(id, start, now)).await.ok()?;
     let first = epochs.first()?.time?;
     let mut stages = Vec::new();

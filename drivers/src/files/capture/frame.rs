@@ -9,7 +9,7 @@ use crate::{Placement, Reading, Stamp, Value, Wave, WaveKind};
 
 pub(super) const MAGIC: &[u8] = b"\x89hy\x01";
 pub(super) const HEADER_BYTES: usize = MAGIC.len() + 8;
-pub(super) const MOST_BODY_BYTES: usize = 4 << 20;
+pub(super) const MAX_BODY_BYTES: usize = 4 << 20;
 
 const PLACEMENTS: [Placement; 4] =
     [Placement::Bed, Placement::Room, Placement::Worn, Placement::WornInBed];
@@ -76,7 +76,7 @@ pub(super) fn parse(bytes: &[u8]) -> Parsed {
         return Parsed::Unfinished;
     };
     match rest.0.get(..length) {
-        _ if length > MOST_BODY_BYTES => Parsed::Damaged,
+        _ if length > MAX_BODY_BYTES => Parsed::Damaged,
         None => Parsed::Unfinished,
         Some(body) => match Bytes(body).frame().filter(|_| checksum(body) == sum) {
             Some(frame) => Parsed::Whole { frame, length: HEADER_BYTES + length },

@@ -36,7 +36,7 @@ impl<W: Write> Writer<W> {
             frame::put_reading(reading, &mut body);
             if body.len() >= FULL_BYTES || index + 1 == readings.len() {
                 let frame = frame::encode(self.placement, arrived_utc, &body);
-                if frame.len() > frame::MOST_BODY_BYTES {
+                if frame.len() > frame::MAX_BODY_BYTES {
                     return Err(io::Error::other("a waveform is too long to capture"));
                 }
                 self.sink.write_all(&frame)?;

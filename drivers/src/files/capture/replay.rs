@@ -11,7 +11,7 @@ use crate::files::{Contents, Fault, Input, Notes, Source};
 use crate::{Reading, Stamp, Value};
 
 /// Each false start of a frame costs a pass over its bytes.
-const MOST_DAMAGED: usize = 1000;
+const MAX_DAMAGED: usize = 1000;
 
 struct Replay {
     stream: Stream,
@@ -66,10 +66,8 @@ impl Replay {
                 }
                 None | Some(Parsed::Unfinished) if self.fill()? => {}
                 None => return Ok(None),
-                Some(_) if self.damaged == MOST_DAMAGED => {
-                    return Err(Fault::Damaged(format!(
-                        "is damaged in over {MOST_DAMAGED} places"
-                    )));
+                Some(_) if self.damaged == MAX_DAMAGED => {
+                    return Err(Fault::Damaged(format!("is damaged in over {MAX_DAMAGED} places")));
                 }
                 Some(_) => {
                     self.note_damage();
@@ -116,11 +114,11 @@ impl Replay {
 
     /// Delays only ever add, so the least offset seen is the truest, but for drift and restarts.
     fn follow(&mut self, arrived_utc: f64, seen: f64) -> f64 {
-        const MOST_DRIFT: f64 = 0.01;
+        const MAX_DRIFT: f64 = 0.01;
         const RESTART_S: f64 = 30.0;
         let offset = match self.offset {
             Some((offset, set_at)) if seen - offset < RESTART_S => {
-                seen.min(offset + MOST_DRIFT * (arrived_utc - set_at).abs())
+                seen.min(offset + MAX_DRIFT * (arrived_utc - set_at).abs())
             }
             _ => seen,
         };

@@ -2,7 +2,7 @@
 
 use super::header::Header;
 use crate::files::number::Decimal;
-use crate::files::stages::{Hypnogram, MOST_EPOCHS, label};
+use crate::files::stages::{Hypnogram, MAX_EPOCHS, label};
 use crate::files::{Fault, Input, decode_text};
 
 const AFTER_TEXT: u8 = 0x14;
@@ -43,8 +43,8 @@ pub(in crate::files) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
             let named = |text: &[u8]| (text.len() > 1).then(|| label(&decode_text(text)))?;
             let Some(stage) = texts.find_map(named) else { continue };
             let count = (annotation.duration_s.unwrap_or(EPOCH_S) / EPOCH_S).round() as usize;
-            if count > MOST_EPOCHS - epochs.len() {
-                return Err(Fault::TooLarge(format!("holds over {MOST_EPOCHS} epochs")));
+            if count > MAX_EPOCHS - epochs.len() {
+                return Err(Fault::TooLarge(format!("holds over {MAX_EPOCHS} epochs")));
             }
             epochs.extend((0..count).map(|n| (annotation.onset_s + n as f64 * EPOCH_S, stage)));
         }

@@ -8,8 +8,8 @@ use crate::files::number::Decimal;
 use crate::files::{Fault, decode_text};
 
 const BLOCK_BYTES: usize = 256;
-const MOST_SIGNALS: usize = 1024;
-const MOST_RECORD_BYTES: usize = 32 << 20;
+const MAX_SIGNALS: usize = 1024;
+const MAX_RECORD_BYTES: usize = 32 << 20;
 const EDF_VERSION: &[u8] = b"0       ";
 const BDF_VERSION: &[u8] = b"\xffBIOSEMI";
 
@@ -67,10 +67,9 @@ impl Header {
             if bytes.len() == length { Ok(bytes) } else { Err(damaged("is cut short")) }
         };
         let fixed = take(BLOCK_BYTES)?;
-        let signal_count =
-            count(&fixed[SIGNALS]).filter(|count| (1..=MOST_SIGNALS).contains(count));
+        let signal_count = count(&fixed[SIGNALS]).filter(|count| (1..=MAX_SIGNALS).contains(count));
         let signal_count = signal_count
-            .ok_or_else(|| damaged(&format!("does not give 1 to {MOST_SIGNALS} signals")))?;
+            .ok_or_else(|| damaged(&format!("does not give 1 to {MAX_SIGNALS} signals")))?;
         let fields = take(signal_count * BLOCK_BYTES)?;
         let sample_bytes = if fixed.starts_with(BDF_VERSION) { 3 } else { 2 };
 
@@ -83,10 +82,10 @@ impl Header {
             let samples = count(field(SAMPLES)).ok_or_else(|| damaged("has no sample count"))?;
             let start = record_bytes;
             record_bytes += samples * sample_bytes;
-            if record_bytes > MOST_RECORD_BYTES {
+            if record_bytes > MAX_RECORD_BYTES {
                 return Err(damaged(&format!(
                     "asks for records over {} MB",
-                    MOST_RECORD_BYTES >> 20
+                    MAX_RECORD_BYTES >> 20
                 )));
             }
             let ranges = [PHYSICAL_MIN, PHYSICAL_MAX, DIGITAL_MIN, DIGITAL_MAX];

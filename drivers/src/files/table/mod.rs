@@ -15,7 +15,7 @@ use super::error::excerpt;
 use super::heading::{Heading, Role};
 use super::number::{Decimal, bare};
 use super::series::Measure;
-use super::stages::{Hypnogram, MOST_EPOCHS, label};
+use super::stages::{Hypnogram, MAX_EPOCHS, label};
 use super::{Contents, Fault, Input, Options, decode_text, listed};
 use clock::{Clock, Pace};
 use rows::Rows;
@@ -62,8 +62,8 @@ pub(super) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
     while rows.advance()? {
         let time = clock.read(&table.shape, &rows.row);
         let (Some(time), Some(cell)) = (time, rows.row.get(column)) else { continue };
-        if epochs.len() == MOST_EPOCHS {
-            return Err(Fault::TooLarge(format!("holds over {MOST_EPOCHS} epochs")));
+        if epochs.len() == MAX_EPOCHS {
+            return Err(Fault::TooLarge(format!("holds over {MAX_EPOCHS} epochs")));
         }
         let unknown = || Fault::UnknownStage { line: rows.line(), text: excerpt(cell) };
         epochs.push((time, label(&decode_text(cell)).ok_or_else(unknown)?));
@@ -157,10 +157,10 @@ impl Table {
     }
 
     fn rises(&self, column: usize) -> bool {
-        const LEAST_ROWS: usize = 10;
+        const MIN_ROWS: usize = 10;
         let numbers: Vec<f64> = self.shape.numbers(column).collect();
         let rising = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
-        numbers.len() >= LEAST_ROWS && 100 * (rising + 2) >= 99 * numbers.len()
+        numbers.len() >= MIN_ROWS && 100 * (rising + 2) >= 99 * numbers.len()
     }
 
     /// The times of the rows in the sample.

@@ -7,7 +7,7 @@ use super::clock::{Clock, Pace};
 use super::rows::Rows;
 use crate::files::heading::Role;
 use crate::files::number::{Decimal, median};
-use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
+use crate::files::series::{MAX_INTERVAL_S, Measure, Series};
 use crate::files::{Contents, Fault};
 use crate::live::murata::record::{Record, Records};
 use crate::{Placement, Stamp, Value};
@@ -15,7 +15,7 @@ use crate::{Placement, Stamp, Value};
 /// The fields after the counter.
 const FIELDS: usize = 9;
 /// A logger may put a date and a time before the counter.
-const MOST_LEADING: usize = 3;
+const MAX_LEADING: usize = 3;
 
 /// The column of the heart rate, if the rows are the sensor's records.
 pub(super) fn find(table: &Table) -> Option<usize> {
@@ -32,7 +32,7 @@ pub(super) fn find(table: &Table) -> Option<usize> {
         let is_last = |row: &&ByteRecord| table.shape.number(row, first + FIELDS).is_none();
         4 * likely >= 3 * sample.len() && 2 * sample.iter().filter(is_last).count() > sample.len()
     };
-    (1..=MOST_LEADING).find(fits)
+    (1..=MAX_LEADING).find(fits)
 }
 
 /// The sensor gives whole numbers only, so any mark in one groups its thousands.
@@ -117,7 +117,7 @@ impl Counter {
     fn seconds(&mut self, count: f64) -> f64 {
         let seconds = self.last.map_or(count * self.unit_s, |(last, seconds)| {
             let step_s = (count - last) * self.unit_s;
-            seconds + if step_s > 0.0 && step_s < LONGEST_INTERVAL_S { step_s } else { 1.0 }
+            seconds + if step_s > 0.0 && step_s < MAX_INTERVAL_S { step_s } else { 1.0 }
         });
         self.last = Some((count, seconds));
         seconds

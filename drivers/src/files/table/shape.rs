@@ -9,7 +9,7 @@ use crate::files::{Fault, Input, decode_text};
 
 /// Stands for the separator of a table with one column.
 const NO_SEPARATOR: u8 = 0x1f;
-const MOST_COLUMNS: usize = 512;
+const MAX_COLUMNS: usize = 512;
 /// A count of rows and not of bytes, so that the same table gives the same sample however saved.
 const SAMPLE_ROWS: usize = 4000;
 /// Rows that are enough to tell a separator.
@@ -47,8 +47,8 @@ impl Shape {
         sample.retain(|row| row.iter().any(is_value));
         sample.truncate(SAMPLE_ROWS);
         let width = sample.iter().map(used_width).max().unwrap_or(0);
-        if width > MOST_COLUMNS {
-            return Err(Fault::TooLarge(format!("has over {MOST_COLUMNS} columns")));
+        if width > MAX_COLUMNS {
+            return Err(Fault::TooLarge(format!("has over {MAX_COLUMNS} columns")));
         }
         let header = header_at.map(|at| preamble[at].clone());
         let name = |column: usize| {
@@ -58,7 +58,7 @@ impl Shape {
                 name => name.to_owned(),
             }
         };
-        let width = width.max(header.as_ref().map_or(0, used_width)).min(MOST_COLUMNS);
+        let width = width.max(header.as_ref().map_or(0, used_width)).min(MAX_COLUMNS);
         let names = (0..width).map(name).collect();
         let decimal = |column| Decimal::of(sample.iter().filter_map(|row| row.get(column)));
         let decimals = (0..width).map(decimal).collect();
@@ -198,14 +198,14 @@ fn data_start(rows: &[ByteRecord]) -> Option<usize> {
 fn header(above: &[ByteRecord], width: usize) -> Option<usize> {
     /// A row of units or a broken row may lie between the header and the data.
     const LOOKED_AT: usize = 3;
-    const MOST_WORDS: usize = 5;
+    const MAX_WORDS: usize = 5;
     let may_name = |&at: &usize| {
         let row = &above[at];
         let first = decode_text(row.get(0).unwrap_or_default());
         let words = first.trim_start_matches('#').split_whitespace().count();
         let is_comment = first.starts_with('#') && words > 1;
         let is_prose =
-            used_width(row) == 1 && (is_comment || words > MOST_WORDS || first.contains(':'));
+            used_width(row) == 1 && (is_comment || words > MAX_WORDS || first.contains(':'));
         let under_names = at > 0 && used_width(&above[at - 1]) >= used_width(row);
         let is_units = under_names && gives_units(row);
         let is_data = row.iter().any(is_value) || row.iter().all(is_blank);
@@ -227,5 +227,5 @@ fn known_names(row: &ByteRecord) -> usize {
     let known = |cell: &&[u8]| {
         !is_value(cell) && Heading::parse(&decode_text(bare(cell))).role != Role::Unknown
     };
-    row.iter().take(MOST_COLUMNS).filter(known).count()
+    row.iter().take(MAX_COLUMNS).filter(known).count()
 }

@@ -7,7 +7,7 @@ use crate::Placement;
 use crate::files::error::excerpt;
 use crate::files::heading::{Heading, Role};
 use crate::files::number::{bare, is_blank, median};
-use crate::files::series::{LONGEST_INTERVAL_S, Measure, Series};
+use crate::files::series::{MAX_INTERVAL_S, Measure, Series};
 use crate::files::{Contents, Fault, date, text};
 
 /// The usual interval of anyone's heart, from 200 down to 25 beats a minute.
@@ -113,7 +113,7 @@ pub(super) fn read(table: &Table, mut rows: Rows) -> Result<Contents, Fault> {
 }
 
 fn advance(time: &mut f64, step_s: f64) -> f64 {
-    if !(0.0..LONGEST_INTERVAL_S).contains(&step_s) {
+    if !(0.0..MAX_INTERVAL_S).contains(&step_s) {
         return f64::NAN;
     }
     *time += step_s;

@@ -260,12 +260,12 @@ fn intervals(data: &[u8], end: Option<f64>) -> Vec<Reading> {
 
 /// A first sample, then blocks of differences, each block with a width of its own.
 fn decompress(data: &[u8]) -> Option<Vec<i32>> {
-    const MOST_COUNTS: usize = 3 * 4096;
+    const MAX_COUNTS: usize = 3 * 4096;
     let (first, mut rest) = data.split_first_chunk::<6>()?;
     let mut counts: Vec<i32> = (0..3).map(|axis| signed(first, axis * 16, 16)).collect();
     while let [bits, samples, block @ ..] = rest {
         let (bits, wanted) = (usize::from(*bits), 3 * usize::from(*samples));
-        if bits > 32 || counts.len() + wanted > MOST_COUNTS {
+        if bits > 32 || counts.len() + wanted > MAX_COUNTS {
             return None;
         }
         let whole =

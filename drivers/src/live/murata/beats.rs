@@ -10,7 +10,7 @@ use crate::{Reading, Stamp, Value};
 /// Allows for intervals that are rounded, in seconds.
 const SLACK: f64 = 0.02;
 /// A longer run of equal records is a sensor that has lost the beat.
-const MOST_DOUBTFUL: usize = 6;
+const MAX_DOUBTFUL: usize = 6;
 /// For how many beats a change of stroke volume shows that the sensor reports one for each.
 const VOLUME_MEMORY: u32 = 30;
 /// Three beats in one second are at most this far apart, in milliseconds.
@@ -62,7 +62,7 @@ impl Beats {
                 if self.volume_tells == 0 && self.last.is_some() {
                     self.doubtful.push((second, newest));
                 }
-                if self.doubtful.len() > MOST_DOUBTFUL {
+                if self.doubtful.len() > MAX_DOUBTFUL {
                     self.lose_track();
                 }
                 return;

@@ -29,9 +29,9 @@ use crate::live::transport::Transport;
 /// The largest post, of 90 records, is about 5 KiB.
 const LARGEST_BODY: usize = 64 * 1024;
 const LARGEST_HEAD: usize = 16 * 1024;
-const MOST_CONNECTIONS: usize = 16;
-const LONGEST_CONNECTION: Duration = Duration::from_secs(10);
-const MOST_WAITING_POSTS: usize = 256;
+const MAX_CONNECTIONS: usize = 16;
+const MAX_CONNECTION: Duration = Duration::from_secs(10);
+const MAX_WAITING_POSTS: usize = 256;
 
 static LISTENERS: Mutex<BTreeMap<SocketAddr, Weak<Listener>>> = Mutex::const_new(BTreeMap::new());
 
@@ -115,7 +115,7 @@ impl Listener {
             return Ok(listener);
         }
         let socket = TcpListener::bind(address).await?;
-        let deliveries = Deliveries::new(MOST_WAITING_POSTS);
+        let deliveries = Deliveries::new(MAX_WAITING_POSTS);
         let task = tokio::spawn(accept(socket, deliveries.clone())).abort_handle();
         let listener = Arc::new(Self { deliveries, task });
         listeners.insert(address, Arc::downgrade(&listener));
@@ -132,7 +132,7 @@ impl Drop for Listener {
 async fn accept(socket: TcpListener, deliveries: Deliveries) {
     let mut connections = JoinSet::new();
     loop {
-        while connections.len() >= MOST_CONNECTIONS {
+        while connections.len() >= MAX_CONNECTIONS {
             connections.join_next().await;
         }
         match socket.accept().await {
@@ -155,7 +155,7 @@ async fn serve(stream: TcpStream, from: IpAddr, deliveries: Deliveries) {
     let mut builder = http1::Builder::new();
     builder.keep_alive(false).half_close(true).max_buf_size(LARGEST_HEAD);
     let connection = builder.serve_connection(TokioIo::new(stream), service);
-    let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
+    let _ = tokio::time::timeout(MAX_CONNECTION, connection).await;
 }
 
 async fn answer(

@@ -10,7 +10,7 @@ use socket2::{Domain, Socket, Type};
 
 const CALL: &[u8] = br#"{"type":"SCS-DISCOVER","hostname":"Host-SCS"}"#;
 const CALL_EVERY: Duration = Duration::from_secs(1);
-const MOST_NODES: usize = 256;
+const MAX_NODES: usize = 256;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Node {
@@ -42,7 +42,7 @@ pub fn discover(target: SocketAddrV4, time: Duration) -> io::Result<Vec<Node>> {
         {
             socket.set_read_timeout(Some(wait))?;
             match socket.recv_from(&mut buffer) {
-                Ok((count, from)) if nodes.len() < MOST_NODES => {
+                Ok((count, from)) if nodes.len() < MAX_NODES => {
                     nodes.extend(node(&buffer[..count], from.ip()))
                 }
                 Err(error)

@@ -9,7 +9,7 @@ const STILL: i32 = 1;
 /// The sensor repeats its last values when it finds no beat. After this many they are stale.
 const STALE_AFTER: u32 = 9;
 /// What the sensor itself calls movement is at least this much.
-const LEAST_FLAGGED_MOVEMENT: f32 = 0.6;
+const MIN_FLAGGED_MOVEMENT: f32 = 0.6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Record {
@@ -98,7 +98,7 @@ impl Records {
         if occupied {
             let level = self.quiet.movement(record.signal_strength as f32);
             if record.status > STILL {
-                add(Value::Movement(level.unwrap_or_default().max(LEAST_FLAGGED_MOVEMENT)));
+                add(Value::Movement(level.unwrap_or_default().max(MIN_FLAGGED_MOVEMENT)));
             } else if let Some(level) = level {
                 add(Value::Movement(level));
             }

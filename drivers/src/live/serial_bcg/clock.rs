@@ -3,16 +3,16 @@
 /// `millis()` and `micros()` wrap here.
 const WRAP: f64 = 4_294_967_296.0;
 /// A longer gap is not believed until the next line bears it out, in samples.
-const LONGEST_PLAIN_GAP: f64 = 8.0;
+const MAX_PLAIN_GAP: f64 = 8.0;
 /// The longest gap whose length is kept, in samples. Beyond it the board has restarted.
-const LONGEST_GAP: f64 = 100_000.0;
+const MAX_GAP: f64 = 100_000.0;
 /// A signal goes down about as often as up. A clock does so only on a reset or a torn line.
-const MOST_FALLS: f64 = 0.05;
+const MAX_FALLS: f64 = 0.05;
 
 /// Whether `ticks` may yet turn out to be a clock, by the time there are `planned` of them.
 pub(super) fn may_be_clock(ticks: &[f64], planned: usize) -> bool {
     let falls = ticks.windows(2).filter(|pair| pair[1] < pair[0]).count();
-    falls as f64 <= MOST_FALLS * planned as f64
+    falls as f64 <= MAX_FALLS * planned as f64
 }
 
 pub(super) struct BoardClock {
@@ -41,15 +41,14 @@ impl BoardClock {
     /// Calls `accept` for each line that is sound, with the number of samples lost before it.
     pub fn push(&mut self, line: Vec<f64>, mut accept: impl FnMut(u64, &[f64])) {
         let tick = line[0];
-        let near =
-            |from: f64| Some(self.lost(from, tick)).filter(|lost| *lost <= LONGEST_PLAIN_GAP);
+        let near = |from: f64| Some(self.lost(from, tick)).filter(|lost| *lost <= MAX_PLAIN_GAP);
         if let Some(lost) = self.last.map_or(Some(0.0), near) {
             accept(lost as u64, &line);
         } else if let Some(suspect) = &self.suspect
             && let Some(lost) = near(suspect[0])
         {
             let gap = self.last.map_or(0.0, |last| self.lost(last, suspect[0]));
-            accept(if gap <= LONGEST_GAP { gap as u64 } else { 0 }, suspect);
+            accept(if gap <= MAX_GAP { gap as u64 } else { 0 }, suspect);
             accept(lost as u64, &line);
         } else {
             self.suspect = Some(line);

@@ -2,7 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-const MOST_COLUMNS: usize = 32;
+const MAX_COLUMNS: usize = 32;
 
 /// A number, and the label that was printed before it, if any.
 #[derive(Debug, PartialEq)]
@@ -32,7 +32,7 @@ pub(super) fn fields(line: &str) -> Option<Vec<Field<'_>>> {
             }
         }
         match number(text) {
-            Some(value) if !label_open && fields.len() < MOST_COLUMNS => {
+            Some(value) if !label_open && fields.len() < MAX_COLUMNS => {
                 fields.push(Field { label: std::mem::take(&mut label), value });
             }
             None if text.len() == token.len() && (label_open || label.is_empty()) => {

@@ -14,7 +14,7 @@ use super::transport::{Serial, validate_port};
 use super::{Decoder, Driver, Feed, Link};
 use crate::{Placement, Reading, WaveKind};
 
-const MOST_CHANNELS: usize = 8;
+const MAX_CHANNELS: usize = 8;
 /// Lines of one shape in a row that make it the shape of the samples. Boot text has no such run.
 const RUN: usize = 5;
 /// A first column that rises for this long is a clock: no breath lasts as long.
@@ -57,9 +57,9 @@ impl Driver for Settings {
         if self.columns.contains(&Column::Number(0)) {
             return Err("`columns` holds 0; the first column is 1".into());
         }
-        if self.columns.len() > MOST_CHANNELS {
+        if self.columns.len() > MAX_CHANNELS {
             return Err(format!(
-                "`columns` lists more than {MOST_CHANNELS}; keep those nearest the chest"
+                "`columns` lists more than {MAX_CHANNELS}; keep those nearest the chest"
             ));
         }
         Ok(())
@@ -192,7 +192,7 @@ impl Table {
             clock = BoardClock::learn(&ticks);
         }
         if channels.is_empty() {
-            channels = (usize::from(clock.is_some())..width).take(MOST_CHANNELS).collect();
+            channels = (usize::from(clock.is_some())..width).take(MAX_CHANNELS).collect();
         }
         Some(Layout { shape: self.trial.shape, channels, clock })
     }

@@ -15,7 +15,7 @@ use crate::live::Decoder;
 use crate::live::link::Outlet;
 
 const TICK: Duration = Duration::from_secs(1);
-const LONGEST_NAP: Duration = Duration::from_millis(250);
+const MAX_NAP: Duration = Duration::from_millis(250);
 /// How long bytes may make no sense at one baud rate. It outlasts any boot text.
 const GARBLED_FOR: Duration = Duration::from_secs(6);
 /// Fewer bytes than this are a glitch on the line, which says nothing about the baud rate.
@@ -212,7 +212,7 @@ impl Pace {
     }
 
     fn nap(&self, now: Instant) -> Duration {
-        (self.period.max(now - self.latest) / 2).min(LONGEST_NAP)
+        (self.period.max(now - self.latest) / 2).min(MAX_NAP)
     }
 }
 

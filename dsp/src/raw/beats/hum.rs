@@ -22,7 +22,7 @@ const REACH: usize = 12;
 /// A motor keeps its pitch to within this share from one spectrum to the next; a heart does not.
 const STEADY: f64 = 0.002;
 const WIDTH_HZ: f64 = 0.15;
-const MOST_NOTCHES: usize = 20;
+const MAX_NOTCHES: usize = 20;
 
 pub(super) struct Hums {
     /// The channel's differences, before the notches.
@@ -107,6 +107,6 @@ impl Hums {
             }
         }
         peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
-        peaks.into_iter().take(MOST_NOTCHES).map(|(_, hz)| hz).collect()
+        peaks.into_iter().take(MAX_NOTCHES).map(|(_, hz)| hz).collect()
     }
 }

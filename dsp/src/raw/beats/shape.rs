@@ -9,7 +9,7 @@ use crate::stats::middle;
 /// The share of the shape that lies before its strongest wave.
 const LEAD: f32 = 0.4;
 /// No beat is taken to repeat better than this share of its energy, which caps a lane's vote.
-const LEAST_MISFIT: f32 = 0.015;
+const MIN_MISFIT: f32 = 0.015;
 /// The shape follows about this many beats.
 const MEMORY: f32 = 30.0;
 
@@ -60,7 +60,7 @@ impl Shape {
             let noise = (usual - energy).max(0.0) / (count - 1.0).max(1.0);
             let kept = if count > 1.0 { (1.0 - noise / energy).max(0.0) } else { 0.7 };
             wave.iter_mut().for_each(|value| *value *= kept);
-            let misfit = (usual - kept * kept * energy).max(5.0 * LEAST_MISFIT * usual);
+            let misfit = (usual - kept * kept * energy).max(5.0 * MIN_MISFIT * usual);
             Some(Part { wave, freedom: texture.freedom(length), misfit })
         };
         let parts = window.lanes.iter().zip(textures).map(part).collect::<Option<_>>()?;
@@ -173,7 +173,7 @@ impl Part {
     /// about 0, and so does anything in a lane without a wave.
     fn score(&self, energy: f32, matched: f32, own_energy: f32) -> f32 {
         let left = (energy - 2.0 * matched + own_energy).max(0.0);
-        let ratio = (1.0 + LEAST_MISFIT) * energy / (left + LEAST_MISFIT * energy);
+        let ratio = (1.0 + MIN_MISFIT) * energy / (left + MIN_MISFIT * energy);
         if energy > 1e-30 { 0.5 * self.freedom * ratio.max(0.3).ln() } else { 0.0 }
     }
 }

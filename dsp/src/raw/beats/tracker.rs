@@ -15,9 +15,9 @@ const OPEN_S: f64 = 2.5;
 /// The furthest that a turn of matching looks back.
 const REACH_S: f64 = 8.0;
 /// The least calm that a shape is learned from.
-const SHORTEST_SEARCH_S: usize = 6;
+const MIN_SEARCH_S: usize = 6;
 /// The longest waits between searches: in an empty bed, with no heart, a faint one and a clear one.
-const LONGEST_WAITS_S: [usize; 4] = [60, 30, 60, 240];
+const MAX_WAITS_S: [usize; 4] = [60, 30, 60, 240];
 /// For how long after plain beats more are expected.
 const HOPE_S: f64 = 600.0;
 /// Searching finds this much evidence in plain noise, on top of [`SURE_SCORE`] a beat.
@@ -88,7 +88,7 @@ impl Tracker {
         self.follow();
         let score = self.train.score_lately(self.now_s);
         let is_heard = score >= SURE_SCORE;
-        let is_calm = calm_s >= SHORTEST_SEARCH_S;
+        let is_calm = calm_s >= MIN_SEARCH_S;
         if is_heard {
             self.heard_s = self.now_s;
         }
@@ -101,7 +101,7 @@ impl Tracker {
             self.wait_s = 0;
         }
         self.was_heard = score >= PLAIN_SCORE || (self.was_heard && is_heard);
-        let longest_s = LONGEST_WAITS_S[usize::from(is_occupied || is_heard)
+        let longest_s = MAX_WAITS_S[usize::from(is_occupied || is_heard)
             + usize::from(is_heard)
             + usize::from(score >= PLAIN_SCORE)];
         if is_calm && self.waited_s >= self.wait_s.min(longest_s) {
@@ -117,7 +117,7 @@ impl Tracker {
     /// Finds the last beats before a gap or the end. The shape stays learned.
     pub fn end_stretch(&mut self) {
         self.follow();
-        if self.seconds >= SHORTEST_SEARCH_S && self.train.score_lately(self.now_s) < SURE_SCORE {
+        if self.seconds >= MIN_SEARCH_S && self.train.score_lately(self.now_s) < SURE_SCORE {
             self.search(KEPT_S);
         }
         self.rest();

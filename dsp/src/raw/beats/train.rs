@@ -9,10 +9,10 @@ pub(super) const SURE_SCORE: f32 = 2.8;
 /// The mean score that noise does not reach in years.
 pub(super) const PLAIN_SCORE: f32 = 5.0;
 /// The least score and margin of each end of an interval.
-const LEAST_SCORE: f32 = 0.5;
-const LEAST_MARGIN: f32 = 1.5;
+const MIN_SCORE: f32 = 0.5;
+const MIN_MARGIN: f32 = 1.5;
 /// The largest standard error of a beat's time.
-const MOST_BLUR_S: f32 = 0.03;
+const MAX_BLUR_S: f32 = 0.03;
 /// Seconds on either side of a beat that vouch for it.
 const CONTEXT_S: f64 = 5.0;
 const LONG_S: f64 = 24.0;
@@ -20,8 +20,8 @@ const KEPT: usize = 96;
 /// Beats that prove a rhythm to be clockwork.
 const CLOCKWORK_BEATS: usize = 48;
 /// A heart strays at least this much from a steady beat, and this many standard errors.
-const LEAST_STRAY_S: f32 = 0.004;
-const LEAST_STRAY_BLURS: f32 = 5.0;
+const MIN_STRAY_S: f32 = 0.004;
+const MIN_STRAY_BLURS: f32 = 5.0;
 
 #[derive(Debug, Default)]
 pub(in crate::raw) struct Train {
@@ -131,9 +131,9 @@ impl Train {
     fn vouch(&self, start: &Beat, end: &Beat) -> Option<Finding> {
         let interval_s = end.interval_s?;
         let score = start.score.min(end.score);
-        let is_clear = score >= LEAST_SCORE
-            && start.margin.min(end.margin) >= LEAST_MARGIN
-            && start.blur_s.max(end.blur_s) <= MOST_BLUR_S;
+        let is_clear = score >= MIN_SCORE
+            && start.margin.min(end.margin) >= MIN_MARGIN
+            && start.blur_s.max(end.blur_s) <= MAX_BLUR_S;
         let before = self.score_between(end.t - CONTEXT_S, end.t);
         let after = self.score_between(start.t, start.t + CONTEXT_S);
         let (worse, better) = (before.min(after), before.max(after));
@@ -165,7 +165,7 @@ pub(super) fn haste(period_s: f32) -> f32 {
 /// A heart's differences add up over a longer span; a motor's do not.
 fn strays(beats: &[Beat]) -> bool {
     let Some(blur_s) = middle(beats.iter().map(|beat| beat.blur_s)) else { return false };
-    let least_s = LEAST_STRAY_S.max(LEAST_STRAY_BLURS * blur_s);
+    let least_s = MIN_STRAY_S.max(MIN_STRAY_BLURS * blur_s);
     let is_wide = |count: usize| {
         stray(beats, count).is_some_and(|(stray_s, spans)| {
             // So few spans may differ by chance.
@@ -185,7 +185,7 @@ fn strays(beats: &[Beat]) -> bool {
 fn stray(beats: &[Beat], count: usize) -> Option<(f32, usize)> {
     let is_whole = |run: &&[Beat]| {
         run[1..].iter().all(|beat| beat.interval_s.is_some())
-            && run[0].score.min(run[count].score) > LEAST_SCORE
+            && run[0].score.min(run[count].score) > MIN_SCORE
     };
     let runs = beats.windows(count + 1).filter(is_whole);
     let spans: Vec<f32> = runs.map(|run| (run[count].t - run[0].t) as f32).collect();

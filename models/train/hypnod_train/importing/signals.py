@@ -18,14 +18,14 @@ ECG_LABELS = (r"\b(ecg|ekg)",)
 BREATHING_LABELS = (r"thor|chest", r"abd", r"resp(?!.*rate)", r"flow")
 PULSE_LABELS = (r"^(pulse|pr|hr|h\.r\.|heart ?rate|pulse ?rate)$",)
 
-LEAST_ECG_HZ = 100
+MIN_ECG_HZ = 100
 #: The lead's polarity and the beat's shape are found afresh this often; each piece overlaps
 #: its neighbours, so that no beat is lost at a seam.
 PIECE_S = 300
 OVERLAP_S = 5
 QRS_HALF_S = 0.08
 #: A peak less like the piece's usual beat than this is noise, as when an electrode is off.
-LEAST_LIKENESS = 0.75
+MIN_LIKENESS = 0.75
 BREATHING_HZ = 10
 PLAUSIBLE_BPM = (25, 220)
 
@@ -63,8 +63,8 @@ def read_signals(path: Path, channels: Channels) -> dict[str, pd.DataFrame]:
 
     tables = {}
     if (ecg := find(channels.ecg, ECG_LABELS)) is not None:
-        if ecg.sampling_frequency < LEAST_ECG_HZ:
-            raise TrainingError(f"{path}: `{ecg.label}` is below {LEAST_ECG_HZ} Hz; give --ecg")
+        if ecg.sampling_frequency < MIN_ECG_HZ:
+            raise TrainingError(f"{path}: `{ecg.label}` is below {MIN_ECG_HZ} Hz; give --ecg")
         tables["beats"] = pd.DataFrame({"t_s": find_beats(ecg.data, ecg.sampling_frequency)})
     if (pulse := find(channels.pulse, () if tables else PULSE_LABELS)) is not None:
         rate = _thinned(pulse, 1, "hr_bpm", smooth=False)
@@ -107,7 +107,7 @@ def _peaks(ecg: np.ndarray, hz: float) -> np.ndarray:
     if len(peaks) < 2:
         return np.empty(0)
     shapes = clean[peaks[:, None] + np.arange(-half, half + 1)]
-    peaks = peaks[np.corrcoef(np.median(shapes, 0), shapes)[0, 1:] > LEAST_LIKENESS]
+    peaks = peaks[np.corrcoef(np.median(shapes, 0), shapes)[0, 1:] > MIN_LIKENESS]
     before, top, after = clean[peaks - 1], clean[peaks], clean[peaks + 1]
     # The top of the parabola through the three samples.
     return peaks + 0.5 * (before - after) / np.minimum(before - 2 * top + after, -1e-12)

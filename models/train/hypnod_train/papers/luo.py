@@ -19,7 +19,7 @@ from hypnod_train.recordings import Recording
 NEIGHBOURS = 5
 POPULATION = 5
 GENERATIONS = 2
-MOST_ROUNDS = 80
+MAX_ROUNDS = 80
 #: Each of INFO's trials learns from this many rows.
 TRIAL_ROWS = 3000
 
@@ -50,7 +50,7 @@ def tune(sample: Sample, features: Sequence[str], options: Options) -> Settings:
     rows, labels = balanced(*rest.stack(features, to_night))
     drawn = np.random.default_rng(0).permutation(len(rows))[: options.times(TRIAL_ROWS)]
     held_rows, held_labels = held.stack(features, to_night)
-    at = partial(settings_at, classes=sample.classes, most_rounds=options.times(MOST_ROUNDS))
+    at = partial(settings_at, classes=sample.classes, most_rounds=options.times(MAX_ROUNDS))
 
     def cost(vector: np.ndarray) -> float:
         model = FastAbc(rows[drawn], labels[drawn], sample.classes, at(vector))

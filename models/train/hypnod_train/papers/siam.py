@@ -17,7 +17,7 @@ from hypnod_train.recordings import Recording
 
 TREES = 60
 #: Keeps the model under a megabyte.
-LEAST_LEAF = 10
+MIN_LEAF = 10
 WINDOW = 15
 
 
@@ -55,7 +55,7 @@ def _trees(forest: RandomForestClassifier) -> list[Split | Leaf]:
 
 def fit(sample: Sample, trees: int = TREES, smoothed: bool = True) -> Trained:
     features = sample.columns("wave.", "breath.", "night.")
-    forest = RandomForestClassifier(trees, min_samples_leaf=LEAST_LEAF, random_state=0)
+    forest = RandomForestClassifier(trees, min_samples_leaf=MIN_LEAF, random_state=0)
     forest.fit(*sample.stack(features, to_night))
 
     def predict(rows: np.ndarray) -> np.ndarray:

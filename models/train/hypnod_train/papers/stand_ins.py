@@ -17,7 +17,7 @@ from hypnod_train.recordings import REPOSITORY, Recording
 #: The kinds of file, as in `<id>.<kind>.csv`, that come from a sensor in the bed.
 BED_KINDS = ("sca11h", "bcg")
 #: After a longer silence between beats, a stand-in has a gap too.
-LONGEST_GAP_S = 5.0
+MAX_GAP_S = 5.0
 BREATHING_HZ = 4
 BED_HZ = 50
 #: A ballistocardiogram's H to L waves: seconds after the R peak, height and width.
@@ -47,7 +47,7 @@ def _steady_intervals(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _heard(beats: np.ndarray, times: np.ndarray) -> np.ndarray:
     after = np.clip(np.searchsorted(beats, times), 1, len(beats) - 1)
-    return beats[after] - beats[after - 1] <= LONGEST_GAP_S
+    return beats[after] - beats[after - 1] <= MAX_GAP_S
 
 
 def _sway(beats: np.ndarray, rate_hz: int) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +95,7 @@ def sca11h_log(beats: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
     fresh = np.diff(newest, prepend=newest[0] - 1)
     lengths = np.round(1000 * np.diff(beats, prepend=beats[0]))
     lost = np.convolve(rng.random(len(seconds)) < 0.003, np.ones(10), "same") > 0
-    found = ~lost & _heard(beats, seconds) & (lengths[newest] < 1000 * LONGEST_GAP_S)
+    found = ~lost & _heard(beats, seconds) & (lengths[newest] < 1000 * MAX_GAP_S)
     usual = pd.Series(lengths).rolling(9, min_periods=1).median().to_numpy()
     log = {
         "time": seconds,

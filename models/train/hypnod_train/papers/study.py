@@ -17,7 +17,7 @@ from hypnod_train.papers.stand_ins import StandIn
 from hypnod_train.recordings import CLASSES, UNSCORED, Recording, to_classes
 
 #: As in hypnod, which stages no shorter night.
-LEAST_EPOCHS = 10
+MIN_EPOCHS = 10
 #: One part in this many is held out by a random split, and by any choice inside a fold.
 PARTS = 5
 
@@ -125,7 +125,7 @@ class Trained:
         weights = 1 if self.class_weights is None else self.class_weights
         return np.argmax(probabilities * weights, axis=1)
 
-    def graph(self, night: Night, epochs: int = LEAST_EPOCHS) -> Graph:
+    def graph(self, night: Night, epochs: int = MIN_EPOCHS) -> Graph:
         """With a known answer for epochs from all over the night."""
         rows = night.rows[list(self.features)].to_numpy()
         question = rows[np.linspace(0, len(rows) - 1, epochs + 2).astype(int)[1:-1]]
@@ -143,7 +143,7 @@ def load(recordings: Sequence[Recording], feature_set: str, graph: str, classes:
         usable = night.features[f"has.{graph}"].to_numpy() > 0
         stages = night.stages[usable]
         labels = np.minimum(stages, 1) if classes == 2 else to_classes(stages, classes)
-        if (labels != UNSCORED).sum() >= LEAST_EPOCHS:
+        if (labels != UNSCORED).sum() >= MIN_EPOCHS:
             nights.append(Night(night.recording, night.features[usable], labels))
     return Sample(nights, classes)
 
@@ -153,7 +153,7 @@ def require(sample: Sample, system: str, signals: str) -> Sample:
     if not sample.nights:
         raise TrainingError(f"no scored night has what {system} needs; add {signals}")
     counts = np.bincount(sample.labels(), minlength=sample.classes)
-    if counts.min() < LEAST_EPOCHS:
+    if counts.min() < MIN_EPOCHS:
         rare = CLASSES[sample.classes][0][int(counts.argmin())]
         raise TrainingError(f"only {counts.min()} epochs are scored {rare}; add nights with more")
     return sample
@@ -231,7 +231,7 @@ def finish(
     sample: Sample,
     graph: str,
     trained: Trained,
-    known_epochs: int = LEAST_EPOCHS,
+    known_epochs: int = MIN_EPOCHS,
 ) -> None:
     """Writes a model of one graph."""
     weights = [] if trained.class_weights is None else trained.class_weights.round(3).tolist()

@@ -24,7 +24,7 @@ CLASSES = 4
 ROUNDS = 60
 SMOOTHING = 7
 #: A set with fewer people is only tested on.
-LEAST_PEOPLE = 10
+MIN_PEOPLE = 10
 BOOSTING = {
     "objective": "multiclass",
     "num_class": CLASSES,
@@ -96,7 +96,7 @@ def compare(recordings: Sequence[Recording], _: Options) -> None:
         raise TrainingError("one data set cannot be left out; give two folders or more")
     for name in names:
         source = Sample([night for night in nights if night.recording.data_set == name], CLASSES)
-        if source.people >= LEAST_PEOPLE:
+        if source.people >= MIN_PEOPLE:
             print(f"trained on {name}")
             others = [night for night in nights if night.recording.data_set != name]
             _try_ideas(source, Sample(others, CLASSES))
