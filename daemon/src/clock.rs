@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{Duration, Instant};
 
+use hypnod_core::time::{seconds, timestamp};
 use jiff::Timestamp;
 
 #[derive(Clone, Debug)]
@@ -61,15 +62,4 @@ impl Clock {
     pub(crate) fn real(&self, span: Duration) -> Duration {
         span.div_f64(self.speed)
     }
-}
-
-/// Unix seconds.
-pub(crate) fn seconds(time: Timestamp) -> f64 {
-    time.as_duration().as_secs_f64()
-}
-
-/// The instant of Unix seconds, to the millisecond and within the range of dates.
-pub(crate) fn timestamp(seconds: f64) -> Timestamp {
-    let beyond = if seconds < 0.0 { Timestamp::MIN } else { Timestamp::MAX };
-    Timestamp::from_millisecond((seconds * 1e3).round() as i64).unwrap_or(beyond)
 }

@@ -6,12 +6,12 @@ use std::path::Path;
 use anyhow::Result;
 use jiff::Timestamp;
 
-use crate::config::Config;
+use crate::commands::Client;
+use crate::exchange::edf::Hypnogram;
+use crate::exchange::json::{self, Item};
+use crate::exchange::table::Table;
+use crate::settings::Config;
 use crate::store::Store;
-use crate::store::commands::Client;
-use crate::store::exchange::edf::Hypnogram;
-use crate::store::exchange::json::{self, Item};
-use crate::store::exchange::table::Table;
 
 const SLEEPER: &str = "left";
 const CONFIG: &str = "data_dir = 'data'\ntimezone = 'UTC'\n\

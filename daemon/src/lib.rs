@@ -5,19 +5,19 @@
 mod care;
 mod cli;
 mod clock;
-mod config;
+mod commands;
+mod exchange;
 #[cfg(feature = "fuzz")]
 pub mod fuzz;
 mod hub;
 mod logging;
 mod mqtt;
-mod pipeline;
 mod playlist;
-mod record;
 mod run;
+mod settings;
 mod staging;
 mod store;
-mod trust;
+mod sync;
 mod web;
 
 use std::io::Write;
@@ -25,6 +25,7 @@ use std::process::ExitCode;
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    end_process_on_panic();
     match cli::run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if reader_left(&error) => ExitCode::SUCCESS,
@@ -35,6 +36,17 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// A thread or task that dies alone would leave a daemon that looks healthy and is not.
+fn end_process_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        if !store::is_in_sled() {
+            std::process::abort();
+        }
+    }));
 }
 
 /// `hypnod ... | head` is no failure.

@@ -8,7 +8,7 @@ use hypnod_drivers::files::{self, Options, Recording};
 use hypnod_drivers::{Stamp, Value};
 use jiff::tz::TimeZone;
 
-use crate::pipeline::{Shift, SourceSetup, unused_name};
+use hypnod_core::pipeline::{Shift, SourceSetup, unused_name};
 
 /// How long a recording's last word on presence stands with nothing more in the file.
 const SILENCE_S: f64 = 600.0;
@@ -47,6 +47,7 @@ impl Playlist {
                 kind: "file",
                 placement: recording.placement,
                 silence_s: SILENCE_S,
+                traits: Default::default(),
             };
             let mut file = Playing {
                 path: path.clone(),

@@ -6,19 +6,17 @@ use std::sync::{Arc, Mutex};
 use hypnod_dsp::EpochSignals;
 use hypnod_models::{Baseline, Live, Model, ModelError, Scored};
 
-use crate::hub::lock;
-use crate::pipeline::{Rescored, Stager};
-use crate::store::Store;
+use crate::sync::lock;
+use hypnod_core::pipeline::{Rescored, Stager};
 
 /// It also gives the live stage for the models that need the whole night.
 pub(crate) const DEFAULT_MODEL: &str = "auto";
-const BASELINE_NOTE: &str = "baseline";
 
 /// The models in use, each loaded once however many sleepers it serves.
 #[derive(Clone, Default)]
-pub(crate) struct Shelf(Arc<Mutex<HashMap<String, Model>>>);
+pub(crate) struct Models(Arc<Mutex<HashMap<String, Model>>>);
 
-impl Shelf {
+impl Models {
     /// Loads a model and whatever it needs for the live stage.
     pub(crate) fn load(&self, name: &str) -> Result<Model, ModelError> {
         let model = self.get(name).map_or_else(|| Model::load(name), Ok)?;
@@ -41,7 +39,7 @@ impl Shelf {
     }
 }
 
-/// Whether the fault is ONNX Runtime's, which can be mended while the daemon runs.
+/// Whether the fault is ONNX Runtime's, which can be fixed while the daemon runs.
 pub(crate) fn lacks_runtime(error: &ModelError) -> bool {
     use ModelError::{RuntimeBroken, RuntimeMisnamed, RuntimeMissing};
     matches!(error, RuntimeMissing | RuntimeMisnamed(_) | RuntimeBroken { .. })
@@ -49,31 +47,20 @@ pub(crate) fn lacks_runtime(error: &ModelError) -> bool {
 
 /// One sleeper's use of a model.
 pub(crate) struct Staging {
-    shelf: Shelf,
+    models: Models,
     name: String,
     baseline: Baseline,
-    /// Where the baseline outlasts the process: a store and a sleeper's id.
-    home: Option<(Store, String)>,
     live: Option<Live>,
-    /// With no home, a night is learnt only if another follows it.
-    unlearnt: Option<Vec<EpochSignals>>,
 }
 
 impl Staging {
-    pub(crate) fn new(shelf: &Shelf, name: &str, home: Option<(Store, String)>) -> Box<Self> {
-        let (shelf, name) = (shelf.clone(), name.to_owned());
-        Box::new(Self {
-            shelf,
-            name,
-            baseline: Baseline::default(),
-            home,
-            live: None,
-            unlearnt: None,
-        })
+    pub(crate) fn new(models: &Models, name: &str) -> Box<Self> {
+        let (models, name) = (models.clone(), name.to_owned());
+        Box::new(Self { models, name, baseline: Baseline::default(), live: None })
     }
 
     fn whole_night(&self, name: &str, epochs: &[EpochSignals]) -> Result<Rescored, String> {
-        let model = self.shelf.get(name).ok_or("no model could be loaded; run `hypnod check`")?;
+        let model = self.models.get(name).ok_or("no model could be loaded; run `hypnod check`")?;
         Ok(Rescored {
             stages: Some(model.stage_night(epochs).map_err(|error| error.to_string())?),
             model: model.manifest().name.clone(),
@@ -84,19 +71,13 @@ impl Staging {
 }
 
 impl Stager for Staging {
-    fn begin(&mut self) {
-        self.live = None;
-        if let Some(night) = self.unlearnt.take() {
-            self.baseline.learn(&night);
-        }
-        if let Some((store, sleeper)) = &self.home {
-            self.baseline = store.note(sleeper, BASELINE_NOTE).unwrap_or_default();
-        }
+    fn begin(&mut self, baseline: &Baseline) {
+        (self.live, self.baseline) = (None, baseline.clone());
     }
 
     fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
         if self.live.is_none() {
-            let of = |name: &str| self.shelf.get(name)?.live(&self.baseline);
+            let of = |name: &str| self.models.get(name)?.live(&self.baseline);
             self.live = of(&self.name).or_else(|| of(DEFAULT_MODEL));
         }
         let scored = self.live.as_mut().map(|live| live.push(epochs)).transpose();
@@ -112,22 +93,13 @@ impl Stager for Staging {
             }
         })
     }
-
-    fn learn(&mut self, epochs: &[EpochSignals]) {
-        let Some((store, sleeper)) = &self.home else {
-            self.unlearnt = Some(epochs.to_vec());
-            return;
-        };
-        self.baseline.learn(epochs);
-        store.set_note(sleeper, BASELINE_NOTE, &self.baseline);
-    }
 }
 
 /// For work that wants the epochs and no stages.
 pub(crate) struct Unstaged;
 
 impl Stager for Unstaged {
-    fn begin(&mut self) {}
+    fn begin(&mut self, _: &Baseline) {}
 
     fn live(&mut self, _: &[EpochSignals]) -> Vec<Option<Scored>> {
         Vec::new()
@@ -136,6 +108,4 @@ impl Stager for Unstaged {
     fn night(&mut self, _: &[EpochSignals]) -> Rescored {
         Rescored::default()
     }
-
-    fn learn(&mut self, _: &[EpochSignals]) {}
 }

@@ -4,7 +4,6 @@
 
 pub mod files;
 pub mod live;
-mod reading;
 pub mod sim;
 
-pub use reading::{Placement, Reading, Stamp, Value, Wave, WaveKind};
+pub use hypnod_core::{Placement, Reading, Stamp, Value, Wave, WaveKind};

@@ -3,7 +3,6 @@
 //! This crate is a part of the `hypnod` program and is not published on its own.
 
 mod auto;
-mod class;
 mod error;
 mod folder;
 mod graph;
@@ -14,8 +13,8 @@ pub mod runtime;
 mod sets;
 
 pub use auto::Live;
-pub use class::{Class, Scored};
 pub use error::ModelError;
+pub use hypnod_core::{Class, Scored};
 pub use hypnod_dsp::features::{Baseline, Table};
 pub use manifest::{Manifest, Score, TrainingSet};
 pub use model::{Model, catalog};

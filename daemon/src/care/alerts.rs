@@ -7,11 +7,11 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::daily::Daily;
 use super::letter::{Alert, Kind, Letter, Words};
-use super::settings::Settings;
 use super::words::{duration, hour, moment};
-use crate::record::{SensorState, SensorStatus, SleeperStatus};
+use crate::settings::care::Settings;
+use hypnod_core::daily::Daily;
+use hypnod_core::record::{SensorState, SensorStatus, SleeperStatus};
 
 /// Someone who left the bed less long ago has gone to bed, and is only up for a moment.
 const SHORT_TRIP: SignedDuration = SignedDuration::from_mins(30);

@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 use super::words::hour;
-use crate::record::{Epoch, Night, Stage};
+use hypnod_core::record::{Epoch, Night, Stage};
 
 /// One for each percent of the width: some clients know no finer measure.
 const COLUMNS: usize = 100;

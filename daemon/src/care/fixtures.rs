@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::record::{Epoch, Kind, Night, Stage};
+use hypnod_core::record::{Epoch, Kind, Night, Stage};
 
 pub(super) fn berlin() -> TimeZone {
     TimeZone::get("Europe/Berlin").unwrap()

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::chart::Chart;
-use crate::record::Night;
+use hypnod_core::record::Night;
 
 pub(super) const FOOTER: &str = "These are a sensor's estimates, and they can be wrong. \
                                  hypnod is not a medical device and diagnoses nothing.";

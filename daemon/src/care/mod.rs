@@ -7,14 +7,12 @@
 mod alerts;
 mod chart;
 mod courier;
-mod daily;
 #[cfg(test)]
 mod fixtures;
 mod letter;
 mod outbox;
 mod schedule;
 mod send;
-mod settings;
 mod summary;
 mod watch;
 mod words;
@@ -26,13 +24,12 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
-use crate::config::{Config, Sleeper};
 use crate::hub::Hub;
-use crate::record::Night;
+use crate::settings::{Config, Sleeper};
+use hypnod_core::record::Night;
 use letter::{Kind, Letter, Words};
 use send::Recipient;
-pub(crate) use send::{MailSettings, probe};
-pub(crate) use settings::Settings;
+pub(crate) use send::probe;
 use watch::Watch;
 use words::{Ending, Story};
 

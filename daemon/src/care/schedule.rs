@@ -4,9 +4,9 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::daily::Daily;
-use super::settings::Timing;
-use crate::record::{Kind, Night};
+use crate::settings::care::Timing;
+use hypnod_core::daily::Daily;
+use hypnod_core::record::{Kind, Night};
 
 /// Daily times are further apart than this, even if the chosen time or the clocks are changed.
 const HALF_A_DAY: SignedDuration = SignedDuration::from_hours(12);

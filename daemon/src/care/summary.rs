@@ -5,10 +5,10 @@ use jiff::{SignedDuration, Timestamp};
 use super::chart::Chart;
 use super::letter::{Kind, Letter};
 use super::schedule::{OLDEST_NEWS, Owed, Schedule, shifted, span};
-use super::settings::Timing;
 use super::words::{Ending, Story, USUAL_SPAN, no_night};
 use crate::hub::Hub;
-use crate::record::{Epoch, Night, SleeperStatus};
+use crate::settings::care::Timing;
+use hypnod_core::record::{Epoch, Night, SleeperStatus};
 
 /// An empty bed seen this near to an end of the night makes that end a getting in or out.
 const EDGE: SignedDuration = SignedDuration::from_mins(5);

@@ -14,10 +14,10 @@ use super::letter::Letter;
 use super::save;
 use super::schedule::Schedule;
 use super::send::Recipient;
-use super::settings::Settings;
 use super::summary::{self, Latest};
 use crate::hub::{Hub, News, Update};
-use crate::record::{Night, SleeperStatus};
+use crate::settings::care::Settings;
+use hypnod_core::record::{Night, SleeperStatus};
 
 const TOLD: &str = "told";
 const LOOK_PERIOD: Duration = Duration::from_secs(5);

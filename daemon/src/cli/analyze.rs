@@ -10,8 +10,8 @@ use serde_json::json;
 use super::input::{FileFlags, stage};
 use super::{Format, hypnogram};
 use crate::playlist::Playing;
-use crate::record::Night;
-use crate::staging::{DEFAULT_MODEL, Shelf};
+use crate::staging::{DEFAULT_MODEL, Models};
+use hypnod_core::record::Night;
 
 const CSV_HEADER: &str =
     "t_s,time,stage,live_stage,confidence,hr_bpm,rmssd_ms,breaths_per_min,movement,detail,night\n";
@@ -39,7 +39,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let zone = args.flags.zone();
     let mut out = std::io::stdout();
     let (mut count, mut reported) = (0, VecDeque::new());
-    let playlist = stage(&args.files, &args.flags, &Shelf::default(), &args.model, |night| {
+    let playlist = stage(&args.files, &args.flags, &Models::default(), &args.model, |night| {
         count += 1;
         let (first, later, text) = match args.format {
             Format::Json => ("{\"nights\":[", ",", serde_json::to_string(&night)?),

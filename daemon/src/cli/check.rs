@@ -7,9 +7,9 @@ use anyhow::{Result, bail};
 use hypnod_drivers::live::Feed;
 use jiff::Timestamp;
 
-use crate::config::{Config, ConfigFlag, Sensor};
 use crate::playlist::Playlist;
-use crate::staging::Shelf;
+use crate::settings::{Config, ConfigFlag, Sensor};
+use crate::staging::Models;
 use crate::{care, mqtt, web};
 
 const MIN_FREE_BYTES: u64 = 100_000_000;
@@ -38,9 +38,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     show("disk", disk(&config.data_dir))?;
     let is_running = is_hypnod_listening(&config);
     show("web", web_server(&config, is_running))?;
-    let shelf = Shelf::default();
+    let models = Models::default();
     for sleeper in &config.sleepers {
-        let model = shelf.load(&sleeper.model).map_err(|error| error.to_string());
+        let model = models.load(&sleeper.model).map_err(|error| error.to_string());
         let loaded = model.map(|model| format!("{} gives its known answer", model.manifest().name));
         show(&format!("{}, model", sleeper.id), loaded)?;
     }
@@ -117,7 +117,7 @@ fn disk(data_dir: &Path) -> Verdict {
 }
 
 fn is_hypnod_listening(config: &Config) -> bool {
-    web::bind(&config.web).is_err() && crate::store::is_served(&config.data_dir)
+    web::bind(&config.web).is_err() && crate::commands::is_served(&config.data_dir)
 }
 
 fn web_server(config: &Config, is_running: bool) -> Verdict {

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 
-use crate::config::{ConfigFlag, is_id};
-use crate::store::commands::Client;
+use crate::commands::Client;
+use crate::settings::{ConfigFlag, is_id};
 
 #[derive(clap::Args)]
 pub(super) struct Choice {

@@ -8,8 +8,8 @@ use anyhow::{Result, anyhow, bail, ensure};
 use jiff::Timestamp;
 
 use super::choice::{Choice, chosen_sleepers};
-use crate::store::commands::Client;
-use crate::store::exchange::{edf::Hypnogram, json, table::Table};
+use crate::commands::Client;
+use crate::exchange::{edf::Hypnogram, json, table::Table};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

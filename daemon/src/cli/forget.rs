@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 
 use super::choice::{SpanFlags, chosen_sleepers, sleeper_id};
-use crate::config::ConfigFlag;
-use crate::store::commands::{Client, Forgotten};
+use crate::commands::{Client, Forgotten};
+use crate::settings::ConfigFlag;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what").args(["all", "from", "to"]).required(true).multiple(true))]

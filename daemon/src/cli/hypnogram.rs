@@ -2,7 +2,7 @@
 
 use jiff::tz::TimeZone;
 
-use crate::record::{Epoch, Kind, Night, Stage, Summary};
+use hypnod_core::record::{Epoch, Kind, Night, Stage, Summary};
 
 const WIDTH: usize = 70;
 const MARGIN: usize = 9;

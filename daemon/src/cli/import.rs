@@ -10,11 +10,11 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::choice::sleeper_id;
 use super::input::{self, FileFlags};
-use crate::config::{Config, ConfigFlag};
-use crate::record::{Epoch, Night};
-use crate::staging::Shelf;
-use crate::store::commands::{Client, Imported};
-use crate::store::exchange::json::{self, Item};
+use crate::commands::{Client, Imported};
+use crate::exchange::json::{self, Item};
+use crate::settings::{Config, ConfigFlag};
+use crate::staging::Models;
+use hypnod_core::record::{Epoch, Night};
 
 /// Epochs outside nights are stored about a day at a time.
 const BATCH_SPAN: SignedDuration = SignedDuration::from_hours(24);
@@ -94,7 +94,7 @@ fn owners(
     named.into_iter().map(owner).collect()
 }
 
-fn configured<'a>(config: &'a Config, asked: Option<&str>) -> Result<&'a crate::config::Sleeper> {
+fn configured<'a>(config: &'a Config, asked: Option<&str>) -> Result<&'a crate::settings::Sleeper> {
     let ids: Vec<_> = config.sleepers.iter().map(|sleeper| sleeper.id.as_str()).collect();
     match (asked, config.sleepers.as_slice()) {
         (None, [only]) => Ok(only),
@@ -110,11 +110,12 @@ fn stage(files: &[PathBuf], args: &Args, config: &Config) -> Result<(String, Fil
     let sleeper = configured(config, args.sleeper.as_deref())?;
     let mut flags = args.flags.clone();
     flags.timezone.get_or_insert_with(|| config.zone.clone());
+    flags.rules = config.night;
     let model = args.model.as_ref().unwrap_or(&sleeper.model);
     let no_room =
         |error| anyhow!("cannot keep the staged nights: {error}; set TMPDIR to a folder with room");
     let mut nights = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
-    input::stage(files, &flags, &Shelf::default(), model, |night| {
+    input::stage(files, &flags, &Models::default(), model, |night| {
         json::check_night(&night).map_err(|cause| {
             anyhow!(
                 "{}: {cause}; only recordings with true dates can be stored, and \

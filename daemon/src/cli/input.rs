@@ -9,10 +9,11 @@ use hypnod_dsp::EpochSignals;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::tz::TimeZone;
 
-use crate::pipeline::{NightRules, Output, Setup, Sleeper, Stager, Timing, Witness};
 use crate::playlist::Playlist;
-use crate::record::Night;
-use crate::staging::{Shelf, Staging};
+use crate::staging::{Models, Staging};
+use hypnod_core::night::NightRules;
+use hypnod_core::pipeline::{Output, Setup, Sleeper, Stager, Timing, Witness};
+use hypnod_core::record::Night;
 
 const PROGRESS_STEPS: f32 = 1000.0;
 
@@ -34,6 +35,9 @@ pub(super) struct FileFlags {
     /// The unit of times and intervals that do not state theirs
     #[arg(long, value_name = "s|ms")]
     pub unit: Option<Unit>,
+    /// The `[night]` table, for a command that reads the configuration.
+    #[arg(skip)]
+    pub rules: NightRules,
 }
 
 fn zone(name: &str) -> Result<TimeZone, String> {
@@ -61,7 +65,7 @@ impl FileFlags {
 pub(super) fn stage(
     files: &[PathBuf],
     flags: &FileFlags,
-    shelf: &Shelf,
+    models: &Models,
     model: &str,
     mut each: impl FnMut(Night) -> Result<()>,
 ) -> Result<Playlist> {
@@ -70,10 +74,10 @@ pub(super) fn stage(
     let playlist = Playlist::open(files, &flags.options());
     opening.finish_and_clear();
     let mut playlist = playlist?;
-    shelf.load(model)?;
+    models.load(model)?;
     let (mut staged, mut passed_over) = (0, Vec::new());
-    let stager = Staging::new(shelf, model, None);
-    play(&mut playlist, flags, shelf.needs_waves(model), stager, |night, _| {
+    let stager = Staging::new(models, model);
+    play(&mut playlist, flags, models.needs_waves(model), stager, |night, _| {
         // The daemon falls back on another model rather than lose a night. Here that would mislead.
         if let Some(cause) = night.note {
             passed_over.push(cause);
@@ -102,7 +106,7 @@ pub(super) fn play(
 ) -> Result<()> {
     let setup = Setup {
         zone: playlist.is_dated().then(|| flags.zone()),
-        rules: NightRules::default(),
+        rules: flags.rules,
         timing: Timing::Recorded,
         keep_breathing_wave: waves.0,
         keep_bed_wave: waves.1,

@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::Format;
 use super::choice::{Choice, chosen_sleepers};
-use crate::record::{Kind, LocalTime, Night};
-use crate::store::commands::Client;
-use crate::store::exchange::{json, table::Table};
+use crate::commands::Client;
+use crate::exchange::{json, table::Table};
+use hypnod_core::record::{Kind, LocalTime, Night};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -5,8 +5,8 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::config::ConfigFlag;
 use crate::run::{Daemon, Pace, stop_signal};
+use crate::settings::ConfigFlag;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::{Result, bail, ensure};
 
 use crate::care;
-use crate::config::ConfigFlag;
+use crate::settings::ConfigFlag;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

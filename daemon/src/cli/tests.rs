@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Parser;
 
 use super::Command;
-use crate::config::Config;
+use crate::settings::Config;
 
 fn pages() -> Vec<String> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");

@@ -7,9 +7,9 @@ use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
 use super::topics::{Leaf, Message, Topics, json};
-use crate::config::Sleeper;
 use crate::hub::News;
-use crate::record::{Epoch, Kind, Night, SensorState, SleeperStatus, Stage};
+use crate::settings::Sleeper;
+use hypnod_core::record::{Epoch, Kind, Night, SensorState, SleeperStatus, Stage};
 
 /// Signal quality wanders all night, and each change is a row in Home Assistant's database.
 const HEALTH_PERIOD: SignedDuration = SignedDuration::from_mins(5);

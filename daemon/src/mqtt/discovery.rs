@@ -6,8 +6,8 @@ use hypnod_drivers::Placement;
 use serde_json::{Value, json};
 
 use super::topics::{Leaf, Topics};
-use crate::config::{Sensor, Sleeper};
-use crate::record::{EventType, SensorState, Stage};
+use crate::settings::{Sensor, Sleeper};
+use hypnod_core::record::{EventType, SensorState, Stage};
 
 /// A broker that lost power with the hub comes back saying `online`, and never fires the will.
 const EXPIRY_S: u32 = 180;

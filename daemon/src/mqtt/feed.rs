@@ -11,7 +11,7 @@ use tokio::time::{Interval, MissedTickBehavior};
 use super::board::Board;
 use super::topics::{Message, Topics};
 use crate::hub::{Hub, News, Update};
-use crate::record::Night;
+use hypnod_core::record::Night;
 
 /// How soon a change that is not news, such as a sensor falling silent, is passed on.
 const STATUS_PERIOD: Duration = Duration::from_secs(1);

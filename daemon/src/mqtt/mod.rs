@@ -9,7 +9,6 @@ mod discovery;
 mod feed;
 mod link;
 mod session;
-mod settings;
 mod topics;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,13 +19,13 @@ use anyhow::{Context, Result};
 use rumqttc::{LastWill, MqttOptions, QoS};
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::config::Config;
 use crate::hub::Hub;
+use crate::settings::Config;
+use crate::settings::mqtt::{Settings, options};
 use crate::store::Store;
 use feed::Feed;
 use link::Link;
 use session::{Plan, Session};
-pub(crate) use settings::{Settings, options};
 use topics::{Leaf, Message, Topics};
 
 const PART: &str = "mqtt";
@@ -81,6 +80,7 @@ async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
                     feed.drop_stale();
                 }
                 hub.report(PART, Ok(()));
+                hub.set_broker_connected(true).await;
                 let mut session = Session::new(&plan, &mut feed, link);
                 let Err(fault) = session.run().await else {
                     // If this fails, the will says the same.
@@ -95,6 +95,7 @@ async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
             }
         };
         hub.report(PART, Err(fault));
+        hub.set_broker_connected(false).await;
         is_first = false;
         feed.drop_stale();
         let jitter = 0.5 + fastrand::f64() / 2.0;

@@ -57,7 +57,7 @@ impl<'a> Session<'a> {
         loop {
             let repeat_at = self.repeat.map(|(at, _)| at);
             tokio::select! {
-                heard = self.link.next() => self.hear(heard?)?,
+                heard = self.link.next() => self.hear(heard?).await?,
                 messages = self.feed.next() => self.send(messages)?,
                 () = sleep_until(repeat_at.unwrap_or_else(Instant::now)), if repeat_at.is_some() => {
                     self.repeat()?;
@@ -104,9 +104,9 @@ impl<'a> Session<'a> {
         self.send(messages)
     }
 
-    fn hear(&mut self, heard: Heard) -> Result<(), String> {
+    async fn hear(&mut self, heard: Heard) -> Result<(), String> {
         match heard {
-            Heard::Message(publish) => self.receive(&publish),
+            Heard::Message(publish) => self.receive(&publish).await,
             // Brokers answer in order, so the retained messages have come by now.
             Heard::Taken => self.settle(),
             Heard::SubscriptionRefused => {
@@ -122,11 +122,11 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn receive(&mut self, publish: &Publish) -> Result<(), String> {
+    async fn receive(&mut self, publish: &Publish) -> Result<(), String> {
         let Publish { topic, payload, retain, .. } = publish;
         let Plan { hub, topics, sensor_topics, .. } = self.plan;
         if sensor_topics.iter().any(|filter| rumqttc::matches(topic, filter)) {
-            hub.deliver(topic, payload);
+            hub.deliver(topic, payload, *retain).await;
         } else if *topic == topics.birth() {
             if *payload == "online" && !retain {
                 let delay = SETTLING.mul_f64(fastrand::f64());

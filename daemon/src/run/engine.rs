@@ -8,14 +8,14 @@ use anyhow::Result;
 use hypnod_drivers::Reading;
 use hypnod_drivers::live::Link;
 
-use super::seat::Seat;
-use super::sensors::Socket;
+use super::sensors::SensorId;
+use super::sleeper::SleeperRunner;
 use super::systemd::Watchdog;
 use super::wall_clock::WallClock;
-use crate::clock::timestamp;
 use crate::hub::{Hub, Request};
-use crate::pipeline::SharedBed;
-use crate::staging::Shelf;
+use crate::staging::Models;
+use hypnod_core::pipeline::SharedBed;
+use hypnod_core::time::timestamp;
 
 const MIN_TICK: Duration = Duration::from_millis(10);
 /// In real time: the status, the system's clock and the watchdog.
@@ -24,17 +24,17 @@ const CHORES_EVERY_S: f64 = 60.0;
 
 pub(super) enum Input {
     /// With their arrival on the steady clock.
-    Readings(Socket, f64, Vec<Reading>),
-    Link(Socket, Result<(), String>),
+    Readings(SensorId, f64, Vec<Reading>),
+    Link(SensorId, Result<(), String>),
     Request(Request),
     Stop,
 }
 
 pub(super) struct Engine {
     hub: Arc<Hub>,
-    shelf: Shelf,
+    models: Models,
     wall_clock: Option<WallClock>,
-    seats: Vec<Seat>,
+    runners: Vec<SleeperRunner>,
     beds: Vec<([usize; 2], SharedBed)>,
     /// How far the pipeline has got, on the steady clock. While readings wait, it is their
     /// arrival, so that a backlog closes no epoch before its readings are in.
@@ -49,29 +49,30 @@ pub(super) struct Engine {
 impl Engine {
     pub(super) fn new(
         hub: Arc<Hub>,
-        shelf: Shelf,
+        models: Models,
         wall_clock: Option<WallClock>,
-    ) -> Result<(Self, Vec<(Socket, Link)>)> {
+    ) -> Result<(Self, Vec<(SensorId, Link)>)> {
         let steady_s = hub.clock.steady_s();
-        let (mut seats, mut links) = (Vec::new(), Vec::new());
+        let (mut runners, mut links) = (Vec::new(), Vec::new());
         for sleeper in 0..hub.config.sleepers.len() {
-            let (seat, own) = Seat::new(&hub, &shelf, sleeper, steady_s)?;
-            seats.push(seat);
-            links.extend(own.into_iter().map(|(sensor, link)| (Socket { sleeper, sensor }, link)));
+            let (runner, own) = SleeperRunner::new(&hub, &models, sleeper, steady_s)?;
+            runners.push(runner);
+            links
+                .extend(own.into_iter().map(|(sensor, link)| (SensorId { sleeper, sensor }, link)));
         }
         let bed = |sleeper: usize| hub.config.sleepers[sleeper].bed.as_ref();
         let partner = |left| {
-            (left + 1..seats.len()).find(|&right| bed(left).is_some() && bed(left) == bed(right))
+            (left + 1..runners.len()).find(|&right| bed(left).is_some() && bed(left) == bed(right))
         };
-        let beds = (0..seats.len())
+        let beds = (0..runners.len())
             .filter_map(|left| Some(([left, partner(left)?], SharedBed::default())))
             .collect();
         let never = f64::NEG_INFINITY;
         let mut engine = Self {
             hub,
-            shelf,
+            models,
             wall_clock,
-            seats,
+            runners,
             beds,
             steady_s,
             ticked_s: never,
@@ -90,18 +91,18 @@ impl Engine {
         loop {
             let waited_from_s = self.hub.clock.steady_s();
             match inbox.recv_timeout(tick) {
-                Ok(Input::Readings(socket, arrival_s, readings)) => {
+                Ok(Input::Readings(id, arrival_s, readings)) => {
                     self.steady_s = self.steady_s.max(arrival_s);
                     let now_s = self.now_s();
-                    self.seats[socket.sleeper].take(
-                        socket.sensor,
+                    self.runners[id.sleeper].take(
+                        id.sensor,
                         self.hub.clock.utc_s(arrival_s),
                         readings,
                     );
-                    self.seats[socket.sleeper].advance(now_s);
+                    self.runners[id.sleeper].advance(now_s);
                 }
-                Ok(Input::Link(socket, state)) => {
-                    self.seats[socket.sleeper].pipeline.set_link(socket.sensor, state)
+                Ok(Input::Link(id, state)) => {
+                    self.runners[id.sleeper].pipeline().set_link(id.sensor, state)
                 }
                 Ok(Input::Request(request)) => {
                     self.steady_s = self.steady_s.max(waited_from_s);
@@ -124,11 +125,11 @@ impl Engine {
         self.ticked_s = self.steady_s;
         let now_s = self.now_s();
         for (sleepers, bed) in &mut self.beds {
-            if let Ok(seats) = self.seats.get_disjoint_mut(*sleepers) {
-                bed.compare(seats.map(|seat| &mut seat.pipeline), now_s);
+            if let Ok(runners) = self.runners.get_disjoint_mut(*sleepers) {
+                bed.compare(runners.map(|runner| runner.pipeline()), now_s);
             }
         }
-        self.seats.iter_mut().for_each(|seat| seat.advance(now_s));
+        self.runners.iter_mut().for_each(|runner| runner.advance(now_s));
         if self.steady_s - self.chores_s >= CHORES_EVERY_S {
             self.chores_s = self.steady_s;
             self.hub.store.maintain(timestamp(now_s));
@@ -138,7 +139,7 @@ impl Engine {
             self.rounds_at = Some(Instant::now());
             self.follow_wall_clock();
             let now_s = self.now_s();
-            self.seats.iter_mut().for_each(|seat| seat.show_status(now_s));
+            self.runners.iter_mut().for_each(|runner| runner.show_status(now_s));
             self.hub.report("store", self.hub.store.fault().map_or(Ok(()), Err));
             self.watchdog.feed();
         }
@@ -150,26 +151,27 @@ impl Engine {
             .config
             .sleepers
             .iter()
-            .try_for_each(|sleeper| self.shelf.load(&sleeper.model).map(drop));
+            .try_for_each(|sleeper| self.models.load(&sleeper.model).map(drop));
         self.hub.report("model", loaded.map_err(|error| error.to_string()));
     }
 
     fn follow_wall_clock(&mut self) {
         let Some(wall_clock) = &mut self.wall_clock else { return };
-        let no_night_is_open = !self.seats.iter().any(|seat| seat.pipeline.has_open_night());
+        let no_night_is_open =
+            !self.runners.iter_mut().any(|runner| runner.pipeline().has_open_night());
         let step_s = wall_clock.step_s(no_night_is_open);
         self.hub.report("clock", wall_clock.fault());
         if let Some(by_s) = step_s {
             log::info!("the clock was set by {by_s} s; nights keep their true length");
             self.hub.clock.step(by_s);
             let now_s = self.now_s();
-            self.seats.iter_mut().for_each(|seat| seat.step_clock(by_s, now_s));
+            self.runners.iter_mut().for_each(|runner| runner.step_clock(by_s, now_s));
         }
     }
 
-    fn seat(&mut self, id: &str) -> Option<&mut Seat> {
+    fn runner(&mut self, id: &str) -> Option<&mut SleeperRunner> {
         let index = self.hub.config.sleepers.iter().position(|sleeper| sleeper.id == id)?;
-        self.seats.get_mut(index)
+        self.runners.get_mut(index)
     }
 
     /// A reply fails only if the asker has gone.
@@ -178,27 +180,36 @@ impl Engine {
         let arrival_s = self.hub.clock.utc_s(self.hub.clock.steady_s());
         match request {
             Request::NightSoFar { sleeper, reply } => {
-                let _ =
-                    reply.send(self.seat(&sleeper).and_then(|seat| seat.pipeline.night_so_far()));
+                let _ = reply.send(
+                    self.runner(&sleeper).and_then(|runner| runner.pipeline().night_so_far()),
+                );
             }
             Request::Scopes { sleeper, reply } => {
                 let _ = reply.send(
-                    self.seat(&sleeper).map_or(Vec::new(), |seat| seat.pipeline.scopes(now_s)),
+                    self.runner(&sleeper)
+                        .map_or(Vec::new(), |runner| runner.pipeline().scopes(now_s)),
                 );
             }
             Request::Post { sleeper, sensor, body, reply } => {
-                let posted = self.seat(&sleeper).map(|seat| seat.post(&sensor, &body, arrival_s));
+                let posted =
+                    self.runner(&sleeper).map(|runner| runner.post(&sensor, &body, arrival_s));
                 let _ =
                     reply.send(posted.unwrap_or_else(|| Err("there is no such sleeper".into())));
             }
-            Request::Message { topic, payload } => {
-                self.seats.iter_mut().for_each(|seat| seat.deliver(&topic, &payload, arrival_s));
+            Request::Message { topic, payload, retained } => {
+                self.runners
+                    .iter_mut()
+                    .for_each(|runner| runner.deliver(&topic, &payload, retained, arrival_s));
+            }
+            Request::Broker { is_connected } => {
+                self.runners
+                    .iter_mut()
+                    .for_each(|it| it.set_broker_connected(is_connected, arrival_s));
             }
             Request::Forget { sleeper, from, to, reply } => {
-                if let Some(seat) = self.seat(&sleeper) {
-                    seat.forget(from.as_second(), to.as_second(), now_s);
+                if let Some(runner) = self.runner(&sleeper) {
+                    let _ = reply.send(runner.forget(from.as_second(), to.as_second(), now_s));
                 }
-                let _ = reply.send(());
             }
         }
     }

@@ -1,8 +1,8 @@
 //! The running daemon: the one place where sensors, pipeline, store and outputs are wired.
 
 mod engine;
-mod seat;
 mod sensors;
+mod sleeper;
 mod systemd;
 mod wall_clock;
 
@@ -17,18 +17,18 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 
 use crate::clock::Clock;
-use crate::config::Config;
 use crate::hub::{Hub, Request};
-use crate::staging::{Shelf, lacks_runtime};
+use crate::settings::Config;
+use crate::staging::{Models, lacks_runtime};
 use crate::store::Store;
-use crate::{care, mqtt, store, web};
+use crate::{care, commands, mqtt, web};
 use engine::{Engine, Input};
 use wall_clock::WallClock;
 pub(crate) use wall_clock::is_synchronised;
 
 /// Batches of readings that may wait for the pipeline before sensors are held up.
 const INPUT_BACKLOG: usize = 4096;
-const LEAVE_TAKING: Duration = Duration::from_secs(6);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(6);
 
 pub(crate) struct Pace {
     /// `None` follows the system's clock.
@@ -42,20 +42,20 @@ pub(crate) struct Daemon {
     pub hub: Arc<Hub>,
     requests: tokio::sync::mpsc::Receiver<Request>,
     listener: TcpListener,
-    shelf: Shelf,
+    models: Models,
     wall_clock: Option<WallClock>,
 }
 
 impl Daemon {
     pub(crate) fn open(config: Config, pace: Pace) -> Result<Self> {
         web::check(&config).map_err(|fault| anyhow!(fault))?;
-        let store = Store::open(&config.data_dir, &config.store)?;
+        let store = Store::open(&config.data_dir, &config.store)?.in_zone(&config.zone);
         let listener = web::bind(&config.web)?;
-        let shelf = Shelf::default();
+        let models = Models::default();
         for sleeper in &config.sleepers {
             // Without the runtime the night is still recorded; a wrong model is a wrong configuration.
             if let Some(error) =
-                shelf.load(&sleeper.model).err().filter(|error| !lacks_runtime(error))
+                models.load(&sleeper.model).err().filter(|error| !lacks_runtime(error))
             {
                 bail!("sleeper \"{}\": {error}", sleeper.id);
             }
@@ -65,21 +65,21 @@ impl Daemon {
         let (start, wall_clock) = wall_clock::start(&pace, stored.max());
         let (hub, requests) =
             Hub::new(config, Clock::new(start, pace.speed), store, pace.simulated);
-        Ok(Self { hub, requests, listener, shelf, wall_clock })
+        Ok(Self { hub, requests, listener, models, wall_clock })
     }
 
     /// Runs until `stop` resolves, then stops cleanly.
     pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
-        let Self { hub, mut requests, listener, shelf, wall_clock } = self;
+        let Self { hub, mut requests, listener, models, wall_clock } = self;
         let (inputs, inbox) = mpsc::sync_channel(INPUT_BACKLOG);
-        let (engine, links) = Engine::new(Arc::clone(&hub), shelf, wall_clock)?;
+        let (engine, links) = Engine::new(Arc::clone(&hub), models, wall_clock)?;
         log::info!("listening on http://{}", listener.local_addr()?);
 
         let (mqtt, care) = (mqtt::serve(Arc::clone(&hub))?, care::serve(Arc::clone(&hub))?);
         let mut outputs = JoinSet::new();
         outputs.spawn(mqtt);
         outputs.spawn(care);
-        outputs.spawn(store::serve_commands(Arc::clone(&hub)));
+        outputs.spawn(commands::serve_commands(Arc::clone(&hub)));
         let web_hub = Arc::clone(&hub);
         outputs.spawn(async move {
             let served = web::serve(Arc::clone(&web_hub), listener).await;
@@ -94,40 +94,23 @@ impl Daemon {
             }
         });
         systemd::notify(NotifyState::Ready);
-        let mut pipeline = tokio::task::spawn_blocking(move || engine.run(&inbox));
+        let pipeline = tokio::task::spawn_blocking(move || engine.run(&inbox));
 
-        // A part that dies takes the process with it, so that systemd starts a whole one.
-        let failed = tokio::select! {
-            () = stop => None,
-            _ = &mut pipeline => Some("the pipeline"),
-            () = crash_in(&mut outputs) => Some("an output"),
-            () = crash_in(&mut sensors) => Some("a sensor's driver"),
-        };
+        stop.await;
         systemd::notify(NotifyState::Stopping);
         sensors.shutdown().await;
-        if inputs.send(Input::Stop).is_ok() && !pipeline.is_finished() {
+        if inputs.send(Input::Stop).is_ok() {
             let _ = pipeline.await;
         }
         hub.stop();
-        let _ = tokio::time::timeout(LEAVE_TAKING, async {
+        let _ = tokio::time::timeout(SHUTDOWN_TIMEOUT, async {
             while outputs.join_next().await.is_some() {}
         })
         .await;
         hub.store.close();
         log::info!("stopped");
-        failed.map_or(Ok(()), |part| {
-            Err(anyhow!("{part} crashed; start hypnod again, and report the log"))
-        })
+        Ok(())
     }
-}
-
-async fn crash_in(tasks: &mut JoinSet<()>) {
-    while let Some(ended) = tasks.join_next().await {
-        if ended.is_err() {
-            return;
-        }
-    }
-    std::future::pending().await
 }
 
 /// Resolves at SIGTERM or Ctrl-C. They are caught from this call on.

@@ -12,37 +12,37 @@ use crate::clock::Clock;
 
 /// Which sensor of which sleeper.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Socket {
+pub(super) struct SensorId {
     pub sleeper: usize,
     pub sensor: usize,
 }
 
-struct Wire {
-    socket: Socket,
+struct SensorSink {
+    id: SensorId,
     clock: Clock,
     inputs: SyncSender<Input>,
 }
 
 // A send fails only once the pipeline has stopped.
-impl Sink for Wire {
+impl Sink for SensorSink {
     fn readings(&self, readings: Vec<Reading>) {
-        let _ = self.inputs.send(Input::Readings(self.socket, self.clock.steady_s(), readings));
+        let _ = self.inputs.send(Input::Readings(self.id, self.clock.steady_s(), readings));
     }
 
     fn link(&self, state: Result<(), String>) {
-        let _ = self.inputs.send(Input::Link(self.socket, state));
+        let _ = self.inputs.send(Input::Link(self.id, state));
     }
 }
 
 pub(super) fn connect(
-    links: Vec<(Socket, Link)>,
+    links: Vec<(SensorId, Link)>,
     clock: &Clock,
     inputs: &SyncSender<Input>,
 ) -> JoinSet<()> {
     let mut tasks = JoinSet::new();
-    for (socket, link) in links {
-        tasks.spawn(link.run(Arc::new(Wire {
-            socket,
+    for (id, link) in links {
+        tasks.spawn(link.run(Arc::new(SensorSink {
+            id,
             clock: clock.clone(),
             inputs: inputs.clone(),
         })));

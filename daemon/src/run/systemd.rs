@@ -11,15 +11,15 @@ pub(super) fn notify(state: NotifyState) {
 }
 
 pub(super) struct Watchdog {
-    /// A quarter of systemd's patience; `None` where it keeps no watchdog.
+    /// A quarter of systemd's timeout; `None` where it keeps no watchdog.
     every: Option<Duration>,
     fed_at: Option<Instant>,
 }
 
 impl Watchdog {
     pub(super) fn new() -> Self {
-        let patience = std::env::var("WATCHDOG_USEC").ok().and_then(|text| text.parse().ok());
-        Self { every: patience.map(|micros| Duration::from_micros(micros) / 4), fed_at: None }
+        let timeout = std::env::var("WATCHDOG_USEC").ok().and_then(|text| text.parse().ok());
+        Self { every: timeout.map(|micros| Duration::from_micros(micros) / 4), fed_at: None }
     }
 
     pub(super) fn feed(&mut self) {

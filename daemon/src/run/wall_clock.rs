@@ -6,8 +6,8 @@ use std::time::Instant;
 use jiff::Timestamp;
 
 use super::Pace;
-use crate::clock::{seconds, timestamp};
-use crate::record::EPOCH_S;
+use hypnod_core::record::EPOCH_S;
+use hypnod_core::time::{seconds, timestamp};
 
 const SYNCHRONISED: &str = "/run/systemd/timesync/synchronized";
 /// A smaller jump is left alone: it changes no epoch by much.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use super::error::{At, Result, StoreError};
 use super::format::frame::{self, Health};
-use super::format::{Key, Shelf};
+use super::format::{Key, Table};
 use super::volume::{ENDING, Entries, SLEEPERS, Volume, sleeper_folder};
 use super::{damage, disk};
 
@@ -37,10 +37,10 @@ impl Archive {
     pub(super) fn open(folder: &Path) -> Result<Self> {
         let mut archive = Self { folder: folder.to_owned(), ..Self::default() };
         for sleeper in disk::names_in(&folder.join(SLEEPERS))? {
-            for shelf in Shelf::ALL {
-                let names = disk::names_in(&sleeper_folder(folder, &sleeper).join(shelf.name()))?;
+            for table in Table::ALL {
+                let names = disk::names_in(&sleeper_folder(folder, &sleeper).join(table.name()))?;
                 let periods = names.iter().filter_map(|name| name.strip_suffix(ENDING));
-                for volume in periods.filter_map(|period| Volume::named(&sleeper, shelf, period)) {
+                for volume in periods.filter_map(|period| Volume::named(&sleeper, table, period)) {
                     archive.stamp(&volume)?;
                 }
             }

@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 
 use hypnod_drivers::files::capture::{self, Writer};
 use hypnod_drivers::{Placement, Reading};
+use jiff::SignedDuration;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 
 use super::error::{At, Result};
 use super::read::Span;
-use super::volume::{DAY_S, instant};
+use super::volume::instant;
 use super::{SPARE_BYTES, disk};
-use crate::clock::seconds;
+use hypnod_core::time::seconds;
 
 pub(super) const CAPTURES: &str = "captures";
 
@@ -25,6 +26,7 @@ pub(super) struct Captures {
     cap_bytes: u64,
     /// By sleeper and sensor: the evening that the readings belong to, and their frames.
     waiting: BTreeMap<(String, String), (Date, Vec<u8>)>,
+    pub zone: TimeZone,
     pub failure: Option<String>,
 }
 
@@ -34,6 +36,7 @@ impl Captures {
             folder: data_folder.join(CAPTURES),
             cap_bytes,
             waiting: BTreeMap::new(),
+            zone: TimeZone::UTC,
             failure: None,
         }
     }
@@ -47,7 +50,8 @@ impl Captures {
         readings: &[Reading],
     ) -> bool {
         let waiting = self.waiting.entry((sleeper.to_owned(), sensor.to_owned()));
-        let (_, frames) = waiting.or_insert_with(|| (evening_of(arrived_utc as i64), Vec::new()));
+        let (_, frames) =
+            waiting.or_insert_with(|| (evening_of(arrived_utc as i64, &self.zone), Vec::new()));
         if let Err(error) = Writer::new(&mut *frames, placement).append(arrived_utc, readings) {
             log::debug!("readings of {sensor} are left out of the capture: {error}");
         }
@@ -109,7 +113,7 @@ impl Captures {
         let is_old = |file: &&PathBuf| {
             let evening =
                 file.file_name().and_then(|name| name.to_str()?.split('.').next()?.parse().ok());
-            evening.is_some_and(|evening: Date| evening < evening_of(cutoff_s))
+            evening.is_some_and(|evening: Date| evening < evening_of(cutoff_s, &self.zone))
         };
         self.files()?.iter().filter(is_old).try_for_each(|file| disk::remove(file))
     }
@@ -147,6 +151,6 @@ impl Captures {
     }
 }
 
-fn evening_of(second: i64) -> Date {
-    TimeZone::system().to_datetime(instant(second.saturating_sub(DAY_S / 2))).date()
+fn evening_of(second: i64, zone: &TimeZone) -> Date {
+    zone.to_datetime(instant(second)).saturating_sub(SignedDuration::from_hours(12)).date()
 }

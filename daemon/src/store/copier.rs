@@ -9,11 +9,11 @@ use rustix::fs::Mode;
 
 use super::archive::Stamp;
 use super::database::{DATABASE, Database, Failure};
-use super::format::Shelf;
+use super::format::Table;
 use super::state::State;
 use super::volume::{ALL_TIME, Entries, Volume};
 use super::{SPARE_BYTES, Shared, damage, disk};
-use crate::hub::lock;
+use crate::sync::lock;
 
 /// Rounds come about a minute apart.
 const ROUNDS_BETWEEN_CHECKS: u32 = 60;
@@ -96,7 +96,7 @@ fn step(shared: &Shared, check_one: &mut bool) -> Result<bool, Failure> {
         return Ok(true);
     };
     let (files, copied) = (&state.archive.volumes, &state.copy.volumes);
-    let lasting = || files.keys().filter(|volume| volume.shelf != Shelf::Signals);
+    let lasting = || files.keys().filter(|volume| volume.table != Table::Signals);
     let mut candidates = lasting().rev().chain(copied.keys());
     let stale = candidates.find(|volume| files.get(volume) != copied.get(volume));
     // Old files are never read otherwise, and would rot unseen.
@@ -172,7 +172,7 @@ fn store(
     Ok(())
 }
 
-/// What sled has and the file has lost. An entry only ever goes from absent to present to struck out.
+/// What sled has and the file has lost. An entry only ever goes from absent to present to deleted.
 fn lost(held: &Entries, file: &Entries) -> Entries {
     let is_lost = |key, value: &[u8]| {
         file.get(key).is_none_or(|in_file| value.is_empty() && !in_file.is_empty())

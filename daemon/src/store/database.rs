@@ -1,6 +1,6 @@
 //! sled, which answers the questions about nights and epochs for every volume that it holds.
 //!
-//! It has the archive's entries under sleeper, shelf and key, and a stamp for each volume that
+//! It has the archive's entries under sleeper, table and key, and a stamp for each volume that
 //! says which state of the file they match. Nothing depends on its surviving a crash.
 
 use std::collections::BTreeMap;
@@ -15,7 +15,7 @@ use super::archive::Stamp;
 use super::error::StoreError;
 use super::format::{Key, pack, unpack};
 use super::volume::{Entries, Seconds, Volume, keys};
-use super::{disk, patiently};
+use super::{disk, wait_until};
 
 pub(super) const DATABASE: &str = "sled";
 
@@ -156,16 +156,28 @@ impl Database {
 fn wait_for_lock(path: &Path) -> Result<()> {
     let Ok(log) = File::open(path.join("db")) else { return Ok(()) };
     let is_free = || flock(&log, FlockOperation::NonBlockingLockExclusive).is_ok();
-    patiently(is_free);
+    wait_until(is_free);
     if is_free() { Ok(()) } else { Err(Failure::Unavailable("it is still open".into())) }
 }
 
 fn entry_key(volume: &Volume, key: Key) -> Vec<u8> {
-    [volume.sleeper.as_bytes(), &[0, volume.shelf as u8], &key.to_bytes()].concat()
+    [volume.sleeper.as_bytes(), &[0, volume.table as u8], &key.to_bytes()].concat()
 }
 
 /// sled asserts things about its files that damage makes untrue.
 fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(Failure::Damaged("it broke".into())))
+    let was_in_sled = IN_SLED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(work));
+    IN_SLED.set(was_in_sled);
+    outcome.unwrap_or_else(|_| Err(Failure::Damaged("it broke".into())))
+}
+
+thread_local! {
+    static IN_SLED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Whether this thread is running sled, whose panics on damaged files the store survives.
+pub(crate) fn is_in_sled() -> bool {
+    let is_sleds = |name: &str| name.starts_with("sled") || name == "log flusher";
+    IN_SLED.get() || std::thread::current().name().is_some_and(is_sleds)
 }

@@ -10,7 +10,7 @@ use rustix::fs::OFlags;
 use super::error::{At, Result};
 
 pub(super) const PRIVATE_FOLDER: u32 = 0o700;
-pub(super) const PRIVATE_FILE: u32 = 0o600;
+pub(crate) const PRIVATE_FILE: u32 = 0o600;
 pub(super) const SECTOR_BYTES: usize = 512;
 const PAGE_BYTES: usize = 4096;
 

@@ -6,18 +6,20 @@ use serde::{Deserialize, Serialize};
 use super::damage::SET_ASIDE;
 use super::database::DATABASE;
 use super::error::Result;
-use super::format::{Shelf, epochs, signals};
+use super::format::{Table, epochs, signals};
 use super::misdated::Rows;
 use super::read::{Span, is_within, starts_reaching};
 use super::state::{State, seal};
 use super::volume::{ALL_TIME, Entries, Volume, hours_of, keys, overlap, sleeper_folder};
-use super::write::strike_night;
+use super::write::night_tombstones;
 use super::{Store, disk};
-use crate::hub::lock;
-use crate::record::{EPOCH_S, Epoch, Night, Stage};
+use crate::sync::lock;
+use hypnod_core::record::{EPOCH_S, Epoch, Night, Stage};
 
+pub(crate) const BASELINES_NOTE: &str = "baselines";
+pub(crate) const OLD_BASELINE_NOTE: &str = "baseline";
 /// The notes that are made of a sleeper's figures.
-const TELLING_NOTES: [&str; 2] = ["baseline", "outbox"];
+const PRIVATE_NOTES: [&str; 3] = [BASELINES_NOTE, OLD_BASELINE_NOTE, "outbox"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Forgotten {
@@ -28,11 +30,11 @@ pub(crate) struct Forgotten {
 
 impl Store {
     /// Erases everything about a sleeper. After a failure it can be done again.
-    pub(super) fn forget_sleeper(&self, sleeper: &str) -> Result<Forgotten> {
+    pub(crate) fn forget_sleeper(&self, sleeper: &str) -> Result<Forgotten> {
         let _upkeep = lock(&self.0.upkeep);
         // What cannot be read can still be erased.
         let nights =
-            self.state().entries(sleeper, Shelf::Nights, &ALL_TIME).map_or(0, |all| all.len());
+            self.state().entries(sleeper, Table::Nights, &ALL_TIME).map_or(0, |all| all.len());
         self.erase_copies(sleeper, |_| true)?;
         lock(&self.0.captures).forget_sleeper(sleeper)?;
         let mut state = self.state();
@@ -45,7 +47,7 @@ impl Store {
     }
 
     /// Erases the epochs that start in a span, and all that was made of them.
-    pub(super) fn forget_span(
+    pub(crate) fn forget_span(
         &self,
         sleeper: &str,
         span: &Span,
@@ -58,19 +60,19 @@ impl Store {
         self.erase_copies(sleeper, |volume| {
             all_rows.iter().any(|rows| overlap(&volume.period(), &starts_reaching(&rows.span)))
         })?;
-        let forgotten = self.state().strike_nights(sleeper, span, zone)?;
+        let forgotten = self.state().delete_nights(sleeper, span, zone)?;
         for rows in &all_rows {
             lock(&self.0.captures).forget_span(sleeper, &rows.span)?;
-            for shelf in [Shelf::Signals, Shelf::Epochs] {
-                let volumes = self.state().volumes(sleeper, shelf, &hours_of(&rows.span));
+            for table in [Table::Signals, Table::Epochs] {
+                let volumes = self.state().volumes(sleeper, table, &hours_of(&rows.span));
                 volumes.iter().try_for_each(|volume| self.state().erase_rows(volume, rows))?;
             }
             self.state().erase_traces(sleeper, rows)?;
         }
         seal(&self.0.state, None)?;
-        // Until now the nights were only struck out.
-        for shelf in [Shelf::Scored, Shelf::Nights] {
-            let volumes = self.state().volumes(sleeper, shelf, &reach);
+        // Until now the nights were only deleted.
+        for table in [Table::Scored, Table::Nights] {
+            let volumes = self.state().volumes(sleeper, table, &reach);
             for volume in volumes {
                 self.state().archive.rewrite(&volume, |entries| {
                     entries.retain(|_, value| !value.is_empty());
@@ -111,18 +113,18 @@ impl Store {
 
 impl State {
     fn erase_sleeper(&mut self, sleeper: &str) -> Result<()> {
-        for shelf in Shelf::ALL {
-            for volume in self.volumes(sleeper, shelf, &ALL_TIME) {
+        for table in Table::ALL {
+            for volume in self.volumes(sleeper, table, &ALL_TIME) {
                 self.recent.edit(&volume, Entries::clear);
             }
         }
         self.archive.remove_sleeper(sleeper)
     }
 
-    fn strike_nights(&mut self, sleeper: &str, span: &Span, zone: &TimeZone) -> Result<Forgotten> {
+    fn delete_nights(&mut self, sleeper: &str, span: &Span, zone: &TimeZone) -> Result<Forgotten> {
         let (mut forgotten, mut records) = (Forgotten::default(), Vec::new());
         for (key, night) in self.nights_over(sleeper, span)? {
-            records.extend(strike_night(sleeper, key));
+            records.extend(night_tombstones(sleeper, key));
             let is_cut = night.start.is_some_and(|start| start.at < span.start)
                 || night.end.is_some_and(|end| end.at > span.end);
             let epochs = if is_cut { self.scored(sleeper, key)? } else { Vec::new() };
@@ -140,7 +142,7 @@ impl State {
 
     /// Takes rows out of a volume of epochs or signals, in memory and on disk.
     fn erase_rows(&mut self, volume: &Volume, rows: &Rows) -> Result<()> {
-        let erase = |entries: &mut Entries| without_rows(entries, volume.shelf, rows);
+        let erase = |entries: &mut Entries| without_rows(entries, volume.table, rows);
         self.recent.edit(volume, erase)?;
         if rows.is_all_of(&volume.period()) {
             self.archive.remove(volume)
@@ -155,11 +157,11 @@ impl State {
         {
             self.recent.latest.remove(sleeper);
         }
-        TELLING_NOTES.iter().for_each(|key| self.notes.set(sleeper, key, None));
+        PRIVATE_NOTES.iter().for_each(|key| self.notes.set(sleeper, key, None));
         self.outdate_journal();
         let folder = sleeper_folder(&self.folder, sleeper);
-        let shelves = Shelf::ALL.map(|shelf| folder.join(shelf.name()));
-        shelves.iter().chain([&folder]).try_for_each(|folder| disk::remove(&disk::draft_in(folder)))
+        let tables = Table::ALL.map(|table| folder.join(table.name()));
+        tables.iter().chain([&folder]).try_for_each(|folder| disk::remove(&disk::draft_in(folder)))
     }
 }
 
@@ -167,12 +169,12 @@ fn is_among(rows: &Rows, (id, epoch): &(u64, Epoch)) -> bool {
     epoch.time.is_some_and(|time| rows.holds(*id, time))
 }
 
-fn without_rows(entries: &mut Entries, shelf: Shelf, erased: &Rows) -> Result<()> {
+fn without_rows(entries: &mut Entries, table: Table, erased: &Rows) -> Result<()> {
     for (_, block) in entries.range_mut(keys(&hours_of(&erased.span))) {
         if block.is_empty() {
             continue;
         }
-        *block = if shelf == Shelf::Signals {
+        *block = if table == Table::Signals {
             let mut rows = signals::decode(block)?;
             rows.retain(|row| row.time().is_ok_and(|time| !erased.holds(row.id, time)));
             if rows.is_empty() { Vec::new() } else { signals::encode(rows) }

@@ -6,7 +6,7 @@ use super::error::{Result, StoreError};
 use super::format::frame::{self, Health};
 use super::format::{Record, pack_plain, unpack};
 use super::{damage, disk};
-use crate::config::is_id;
+use crate::settings::is_id;
 
 const NAME: &str = "journal.log";
 

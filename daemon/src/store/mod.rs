@@ -11,13 +11,11 @@
 
 mod archive;
 mod capture;
-pub(crate) mod commands;
 mod copier;
 mod damage;
 mod database;
 mod disk;
 mod error;
-pub(crate) mod exchange;
 mod folder;
 mod forget;
 mod format;
@@ -27,7 +25,6 @@ mod notes;
 mod read;
 mod recent;
 mod retention;
-mod settings;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -45,22 +42,27 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::hub::lock;
+use crate::settings::store::Settings;
+use crate::sync::lock;
 use capture::Captures;
-pub(crate) use commands::{is_served, serve_commands};
+pub(crate) use database::is_in_sled;
+pub(crate) use disk::PRIVATE_FILE;
 use error::Result;
 pub(crate) use error::StoreError;
+pub(crate) use forget::{BASELINES_NOTE, Forgotten, OLD_BASELINE_NOTE};
+pub(crate) use read::{MAX_NIGHT_S, Span, is_within, span_of};
 use retention::ClockWatch;
-pub(crate) use settings::Settings;
 use state::{BACKLOG_BYTES, State, seal};
+pub(crate) use volume::{DAY_S, Seconds, instant};
 use volume::{HOUR_S, floor};
+pub(crate) use write::Imported;
 
 /// The end of a disk that sled and captures leave to the journal and the archive.
 const SPARE_BYTES: u64 = 32 << 20;
 /// By this long after an hour's end, its last epoch has been staged.
 const HOUR_SETTLES_S: i64 = 120;
 /// A command, or a daemon that is stopping, holds the folder for a moment only.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(20);
 
 /// Every method blocks.
@@ -98,7 +100,7 @@ impl Store {
     pub(crate) fn open(folder: &Path, settings: &Settings) -> Result<Self> {
         let mut state = State::new(folder);
         let mut attached = Ok(());
-        patiently(|| {
+        wait_until(|| {
             attached = state.attach();
             !matches!(attached, Err(StoreError::InUse(_)))
         });
@@ -106,6 +108,35 @@ impl Store {
             Err(error) if !matches!(error, StoreError::Disk { .. }) => Err(error),
             _ => Ok(Self::with(state, settings)),
         }
+    }
+
+    /// For a command: it does not wait, and fails if the folder cannot be reached.
+    pub(crate) fn try_open(folder: &Path, settings: &Settings) -> Result<Self> {
+        let mut state = State::new(folder);
+        state.attach()?;
+        Ok(Self::with(state, settings))
+    }
+
+    /// Sets the zone at whose noon a new capture begins.
+    pub(crate) fn in_zone(self, zone: &jiff::tz::TimeZone) -> Self {
+        lock(&self.0.captures).zone = zone.clone();
+        self
+    }
+
+    /// The data folder, once this process holds its lock.
+    pub(crate) fn held_folder(&self) -> Option<PathBuf> {
+        self.state().held_folder().map(Path::to_owned)
+    }
+
+    /// Moves all that is in memory to the archive.
+    pub(crate) fn flush(&self) -> Result<()> {
+        seal(&self.0.state, None)
+    }
+
+    /// Fails while the disk takes nothing.
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        let is_failing = self.state().failure.is_some();
+        if is_failing { self.flush() } else { Ok(()) }
     }
 
     fn with(mut state: State, settings: &Settings) -> Self {
@@ -188,7 +219,7 @@ impl Store {
             log::warn!("stopping with data that could not be stored: {error}");
         }
         // If sled is stuck, the next start builds it again.
-        patiently(|| self.0.upkeep.try_lock().is_ok());
+        wait_until(|| self.0.upkeep.try_lock().is_ok());
         let copy = std::mem::take(&mut self.state().copy);
         drop(copy);
     }
@@ -232,9 +263,9 @@ impl Store {
 }
 
 /// Waits a short while for something that another thread or process is about to finish.
-fn patiently(mut is_done: impl FnMut() -> bool) {
+fn wait_until(mut is_done: impl FnMut() -> bool) {
     let began = std::time::Instant::now();
-    while !is_done() && began.elapsed() < PATIENCE {
+    while !is_done() && began.elapsed() < TIMEOUT {
         std::thread::sleep(PAUSE);
     }
 }

@@ -8,21 +8,21 @@ use jiff::Timestamp;
 
 use super::Store;
 use super::error::Result;
-use super::format::{Key, Shelf, epochs, night, signals};
+use super::format::{Key, Table, epochs, night, signals};
 use super::state::State;
 use super::volume::{ALL_TIME, DAY_S, Seconds, hours_of, instant, overlap};
-use crate::record::{Epoch, Kind, Night};
+use hypnod_core::record::{Epoch, Kind, Night};
 
 /// How far back to look for a night that reaches into a span.
-pub(super) const MAX_NIGHT_S: i64 = 31 * DAY_S;
+pub(crate) const MAX_NIGHT_S: i64 = 31 * DAY_S;
 
-pub(super) type Span = Range<Timestamp>;
+pub(crate) type Span = Range<Timestamp>;
 
-pub(super) fn span_of(night: &Night) -> Option<Span> {
+pub(crate) fn span_of(night: &Night) -> Option<Span> {
     Some(night.start?.at..night.end?.at)
 }
 
-pub(super) fn is_within(epoch: &Epoch, span: &Span) -> bool {
+pub(crate) fn is_within(epoch: &Epoch, span: &Span) -> bool {
     epoch.time.is_some_and(|time| span.contains(&time))
 }
 
@@ -52,7 +52,7 @@ impl Store {
     }
 
     /// After a step back of the clock there may be more than one.
-    pub(super) fn nights_at(&self, sleeper: &str, start: Timestamp) -> Result<Vec<Night>> {
+    pub(crate) fn nights_at(&self, sleeper: &str, start: Timestamp) -> Result<Vec<Night>> {
         let mut state = self.state();
         let nights = state.nights(sleeper, &(start.as_second()..start.as_second() + 1))?;
         let whole = |(key, night)| Ok(Night { epochs: state.scored(sleeper, key)?, ..night });
@@ -71,7 +71,7 @@ impl Store {
 
     fn last_night_that(&self, sleeper: &str, fits: fn(&Night) -> bool) -> Result<Option<Night>> {
         let mut state = self.state();
-        for volume in state.volumes(sleeper, Shelf::Nights, &ALL_TIME).iter().rev() {
+        for volume in state.volumes(sleeper, Table::Nights, &ALL_TIME).iter().rev() {
             let nights = state.nights(sleeper, &volume.period())?;
             if let Some(night) = nights.into_iter().map(|(_, night)| night).rfind(fits) {
                 return Ok(Some(night));
@@ -93,8 +93,13 @@ impl Store {
         Ok(scored)
     }
 
+    /// The epochs as they were published, whatever their night made of them.
+    pub(crate) fn published(&self, sleeper: &str, span: &Span) -> Result<Vec<Epoch>> {
+        self.state().published(sleeper, span)
+    }
+
     /// The epochs that belong to no finished night.
-    pub(super) fn loose_epochs(&self, sleeper: &str, span: &Span) -> Result<Vec<Epoch>> {
+    pub(crate) fn loose_epochs(&self, sleeper: &str, span: &Span) -> Result<Vec<Epoch>> {
         let (scored, live) = self.state().both_kinds(sleeper, span)?;
         Ok(outside_nights(live, &scored))
     }
@@ -106,9 +111,9 @@ impl Store {
             return Ok(epochs::decode(value)?.pop().map(|(_, epoch)| epoch));
         }
         // The journal that knew is lost, or that epoch was forgotten.
-        for volume in state.volumes(sleeper, Shelf::Epochs, &ALL_TIME).iter().rev() {
+        for volume in state.volumes(sleeper, Table::Epochs, &ALL_TIME).iter().rev() {
             if let Some((_, block)) =
-                state.entries(sleeper, Shelf::Epochs, &volume.period())?.pop_last()
+                state.entries(sleeper, Table::Epochs, &volume.period())?.pop_last()
             {
                 return Ok(epochs::decode(&block)?.pop().map(|(_, epoch)| epoch));
             }
@@ -123,7 +128,7 @@ impl Store {
         from: Timestamp,
         to: Timestamp,
     ) -> Result<Vec<(Timestamp, EpochSignals)>> {
-        let blocks = self.state().entries(sleeper, Shelf::Signals, &hours_of(&(from..to)))?;
+        let blocks = self.state().entries(sleeper, Table::Signals, &hours_of(&(from..to)))?;
         let mut newest: BTreeMap<Timestamp, signals::Row> = BTreeMap::new();
         for block in blocks.into_values() {
             for row in signals::decode(&block)? {
@@ -141,7 +146,7 @@ impl Store {
     pub(crate) fn extent(&self, sleeper: &str) -> Option<Span> {
         let state = self.state();
         let volumes =
-            [Shelf::Epochs, Shelf::Nights].map(|shelf| state.volumes(sleeper, shelf, &ALL_TIME));
+            [Table::Epochs, Table::Nights].map(|table| state.volumes(sleeper, table, &ALL_TIME));
         let periods = || volumes.iter().flatten().map(|volume| volume.period());
         let start_s = periods().map(|period| period.start).min()?;
         let end_s = periods().map(|period| period.end).max()?;
@@ -149,22 +154,22 @@ impl Store {
     }
 
     /// Everyone of whom something is stored, whether or not they are still configured.
-    pub(super) fn sleepers(&self) -> BTreeSet<String> {
+    pub(crate) fn sleepers(&self) -> BTreeSet<String> {
         let state = self.state();
         let volumes = state.archive.volumes.keys().chain(state.recent.volumes().keys());
         volumes.map(|volume| volume.sleeper.clone()).collect()
     }
 
     /// The months in which a sleeper has published epochs.
-    pub(super) fn months(&self, sleeper: &str, span: &Span) -> Vec<Seconds> {
-        let volumes = self.state().volumes(sleeper, Shelf::Epochs, &hours_of(span));
+    pub(crate) fn months(&self, sleeper: &str, span: &Span) -> Vec<Seconds> {
+        let volumes = self.state().volumes(sleeper, Table::Epochs, &hours_of(span));
         volumes.iter().map(|volume| volume.period()).collect()
     }
 }
 
 impl State {
     fn nights(&mut self, sleeper: &str, starts: &Seconds) -> Result<Vec<(Key, Night)>> {
-        let entries = self.entries(sleeper, Shelf::Nights, starts)?;
+        let entries = self.entries(sleeper, Table::Nights, starts)?;
         entries.into_iter().map(|(key, value)| Ok((key, night::decode(&value)?))).collect()
     }
 
@@ -175,7 +180,7 @@ impl State {
     }
 
     pub(super) fn scored(&mut self, sleeper: &str, key: Key) -> Result<Vec<Epoch>> {
-        let entries = self.entries(sleeper, Shelf::Scored, &(key.second..key.second + 1))?;
+        let entries = self.entries(sleeper, Table::Scored, &(key.second..key.second + 1))?;
         let rows = entries.get(&key).map(|value| epochs::decode(value)).transpose()?;
         Ok(rows.into_iter().flatten().map(|(_, epoch)| epoch).collect())
     }
@@ -191,15 +196,19 @@ impl State {
             scored.extend(self.scored(sleeper, key)?);
         }
         scored.retain(|epoch| is_within(epoch, span));
+        Ok((scored, self.published(sleeper, span)?))
+    }
+
+    fn published(&mut self, sleeper: &str, span: &Span) -> Result<Vec<Epoch>> {
         let mut live = Vec::new();
-        for block in self.entries(sleeper, Shelf::Epochs, &hours_of(span))?.values() {
+        for block in self.entries(sleeper, Table::Epochs, &hours_of(span))?.values() {
             live.extend(epochs::decode(block)?);
         }
         live.retain(|(_, epoch)| is_within(epoch, span));
         live.sort_by_key(|(id, epoch)| (epoch.time, *id));
         // A crash between the archive's write and the journal's restart leaves second copies.
         live.dedup_by_key(|(id, epoch)| (epoch.time, *id));
-        Ok((scored, live.into_iter().map(|(_, epoch)| epoch).collect()))
+        Ok(live.into_iter().map(|(_, epoch)| epoch).collect())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::error::Result;
-use super::format::{Entry, Key, Record, Shelf, epochs, signals};
+use super::format::{Entry, Key, Record, Table, epochs, signals};
 use super::volume::{Entries, Volume};
 
 /// What the maps and the allocator take for an entry, beyond its value.
@@ -59,11 +59,11 @@ impl Recent {
         }
     }
 
-    fn insert(&mut self, Entry { sleeper, shelf, key, mut value }: Entry) {
+    fn insert(&mut self, Entry { sleeper, table, key, mut value }: Entry) {
         value.shrink_to_fit();
         self.next_id = self.next_id.max(key.id + 1);
         self.bytes += weight(&value);
-        let entries = self.volumes.entry(Volume::holding(&sleeper, shelf, key.second)).or_default();
+        let entries = self.volumes.entry(Volume::holding(&sleeper, table, key.second)).or_default();
         self.bytes -= entries.insert(key, value).map_or(0, |old| weight(&old));
     }
 
@@ -75,20 +75,20 @@ impl Recent {
 
     /// A journal's worth of records that bring all this back.
     pub(super) fn records(&self) -> impl Iterator<Item = Record> {
-        let entry = |sleeper: &str, shelf, key: &Key, value: &[u8]| Entry {
+        let entry = |sleeper: &str, table, key: &Key, value: &[u8]| Entry {
             sleeper: sleeper.to_owned(),
-            shelf,
+            table,
             key: *key,
             value: value.to_vec(),
         };
         let latest = self.latest.iter().map(move |(sleeper, (key, value))| {
-            Record::Latest(entry(sleeper, Shelf::Epochs, key, value))
+            Record::Latest(entry(sleeper, Table::Epochs, key, value))
         });
         let waiting = self.volumes.iter().flat_map(move |(volume, entries)| {
-            let Volume { sleeper, shelf, .. } = volume;
+            let Volume { sleeper, table, .. } = volume;
             entries
                 .iter()
-                .map(move |(key, value)| Record::Entry(entry(sleeper, *shelf, key, value)))
+                .map(move |(key, value)| Record::Entry(entry(sleeper, *table, key, value)))
         });
         std::iter::once(Record::NextId(self.next_id)).chain(latest).chain(waiting)
     }
@@ -101,7 +101,7 @@ impl Recent {
     ) -> Result<Entries> {
         let entries = self.volumes.get(volume).into_iter().flatten();
         let chosen: Vec<_> = entries.filter(|(key, _)| is_chosen(key)).collect();
-        if matches!(volume.shelf, Shelf::Nights | Shelf::Scored) {
+        if matches!(volume.table, Table::Nights | Table::Scored) {
             return Ok(chosen.into_iter().map(|(key, value)| (*key, value.clone())).collect());
         }
         let mut blocks = Entries::new();
@@ -110,7 +110,7 @@ impl Recent {
             // A key of its own: the journal may bring its parts back after a crash.
             let key = Key { second: hour[0].0.second, id: self.next_id };
             self.next_id += 1;
-            blocks.insert(key, join(volume.shelf, values)?);
+            blocks.insert(key, join(volume.table, values)?);
         }
         Ok(blocks)
     }
@@ -133,10 +133,10 @@ impl Recent {
         let mut lost = false;
         while self.bytes > bytes {
             let oldest = self.volumes.iter_mut().min_by_key(|(volume, entries)| {
-                (volume.shelf, entries.first_key_value().map(|(key, _)| *key))
+                (volume.table, entries.first_key_value().map(|(key, _)| *key))
             });
             let Some((volume, entries)) = oldest else { break };
-            lost |= volume.shelf != Shelf::Signals;
+            lost |= volume.table != Table::Signals;
             self.bytes -= entries.pop_first().map_or(0, |(_, value)| weight(&value));
             if entries.is_empty() {
                 self.volumes.retain(|_, entries| !entries.is_empty());
@@ -150,8 +150,8 @@ fn weight(value: &[u8]) -> usize {
     OVERHEAD_BYTES + value.len()
 }
 
-fn join<'a>(shelf: Shelf, blocks: impl Iterator<Item = &'a [u8]>) -> Result<Vec<u8>> {
-    if shelf == Shelf::Signals {
+fn join<'a>(table: Table, blocks: impl Iterator<Item = &'a [u8]>) -> Result<Vec<u8>> {
+    if table == Table::Signals {
         let rows = blocks.map(signals::decode).collect::<Result<Vec<_>>>()?;
         Ok(signals::encode(rows.into_iter().flatten().collect()))
     } else {

@@ -3,13 +3,16 @@
 use super::capture::CAPTURES;
 use super::damage::SET_ASIDE;
 use super::error::Result;
-use super::format::{Key, Shelf};
+use super::format::{Key, Table};
 use super::state::State;
-use super::volume::{DAY_S, Volume, floor};
+use super::volume::{DAY_S, HOUR_S, Volume, floor};
 use super::{Store, disk};
-use crate::hub::lock;
+use crate::sync::lock;
 
 const SIGNALS_KEPT_S: i64 = 3 * DAY_S;
+const MAX_HELD_S: i64 = 18 * DAY_S;
+const ALL_HELD_FOR_S: i64 = 6 * HOUR_S;
+const HOLDS_NOTE: &str = "signals-held";
 /// A clock that is this far ahead of when it was last seen may be wrong.
 const SUSPECT_LEAP_S: i64 = 7 * DAY_S;
 const DOUBTED_FOR_S: i64 = DAY_S;
@@ -34,9 +37,45 @@ impl ClockWatch {
     }
 }
 
+/// Signals from `from_s` on do not expire before `until_s`.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+struct Hold {
+    from_s: i64,
+    until_s: i64,
+}
+
 impl Store {
+    /// Keeps signals past their three days, because the rest of some late data may still come.
+    pub(crate) fn keep_signals(&self, sleeper: &str, from_s: i64, now_s: i64) {
+        let mut holds = self.holds(sleeper, now_s);
+        let before = holds.len();
+        // An app that sends its whole history each day must not keep years of signals.
+        let wanted = [(from_s.max(now_s - MAX_HELD_S), SIGNALS_KEPT_S), (from_s, ALL_HELD_FOR_S)];
+        for (from_s, for_s) in wanted {
+            let (from_s, until_s) = (floor(from_s, DAY_S), floor(now_s + for_s, HOUR_S));
+            if !holds.iter().any(|hold| hold.from_s <= from_s && hold.until_s >= until_s) {
+                holds.push(Hold { from_s, until_s });
+            }
+        }
+        if holds.len() > before {
+            self.set_note(sleeper, HOLDS_NOTE, &holds);
+        }
+    }
+
+    fn holds(&self, sleeper: &str, now_s: i64) -> Vec<Hold> {
+        let mut holds: Vec<Hold> = self.note(sleeper, HOLDS_NOTE).unwrap_or_default();
+        holds.retain(|hold| (now_s..=now_s + SIGNALS_KEPT_S).contains(&hold.until_s));
+        holds
+    }
+
     pub(super) fn expire(&self, now_s: i64) -> Result<()> {
-        self.drop_before(now_s - SIGNALS_KEPT_S, |shelf| shelf == Shelf::Signals)?;
+        for sleeper in self.sleepers() {
+            let held = self.holds(&sleeper, now_s).into_iter().map(|hold| hold.from_s);
+            let cutoff_s = held.fold(now_s - SIGNALS_KEPT_S, i64::min);
+            self.drop_before(cutoff_s, |old| {
+                old.table == Table::Signals && old.sleeper == sleeper
+            })?;
+        }
         if let Some(days) = self.0.settings.keep_days {
             // Whole days, so that a month's file is rewritten once a day at most.
             let cutoff_s = floor(now_s, DAY_S) - i64::from(days) * DAY_S;
@@ -46,8 +85,8 @@ impl Store {
         Ok(())
     }
 
-    fn drop_before(&self, cutoff_s: i64, applies: fn(Shelf) -> bool) -> Result<()> {
-        let is_old = |volume: &&Volume| applies(volume.shelf) && volume.start < cutoff_s;
+    fn drop_before(&self, cutoff_s: i64, applies: impl Fn(&Volume) -> bool) -> Result<()> {
+        let is_old = |volume: &&Volume| applies(volume) && volume.start < cutoff_s;
         let old: Vec<_> = self.state().archive.volumes.keys().filter(is_old).cloned().collect();
         old.iter().try_for_each(|volume| self.state().drop_before(volume, cutoff_s))
     }
@@ -65,25 +104,25 @@ impl Store {
         log::warn!("the store is larger than `max_mb`; its oldest months are dropped");
         // sled does not give room back.
         self.remove_database()?;
-        self.drop_before(cutoff_s, |shelf| shelf != Shelf::Signals)
+        self.drop_before(cutoff_s, |volume| volume.table != Table::Signals)
     }
 }
 
 impl State {
     fn drop_before(&mut self, volume: &Volume, cutoff_s: i64) -> Result<()> {
         if volume.period().end <= cutoff_s {
-            if volume.shelf != Shelf::Signals {
+            if volume.table != Table::Signals {
                 self.copy.expired.insert(volume.clone());
             }
             return self.archive.remove(volume);
         }
         let old = ..Key::first_at(cutoff_s);
-        if volume.shelf == Shelf::Signals
+        if volume.table == Table::Signals
             || self.archive.load(volume)?.range(old).all(|(_, value)| value.is_empty())
         {
             return Ok(());
         }
-        // Struck out rather than left out, or they would be put back from sled.
+        // Marked as deleted rather than left out, or they would be put back from sled.
         self.archive.rewrite(volume, |entries| {
             entries.range_mut(old).for_each(|(_, value)| value.clear());
             Ok(())
@@ -97,8 +136,8 @@ impl State {
         const AIM: f64 = 0.85;
         let (mut months, mut signals) = (std::collections::BTreeMap::new(), 0.0);
         for (volume, stamp) in &self.archive.volumes {
-            match volume.shelf {
-                Shelf::Signals => signals += stamp.bytes as f64,
+            match volume.table {
+                Table::Signals => signals += stamp.bytes as f64,
                 _ => *months.entry(volume.start).or_insert(0.0) += stamp.bytes as f64,
             }
         }

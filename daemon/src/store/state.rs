@@ -8,13 +8,13 @@ use super::archive::{Archive, Stamp};
 use super::database::{Database, Failure};
 use super::error::{Result, StoreError};
 use super::folder::Claim;
-use super::format::{Entry, Key, Record, Shelf};
+use super::format::{Entry, Key, Record, Table};
 use super::journal::Journal;
 use super::notes::Notes;
 use super::recent::Recent;
 use super::volume::{Entries, Seconds, Volume, keys};
 use super::{damage, disk};
-use crate::hub::lock;
+use crate::sync::lock;
 
 /// The memory that may wait for a disk: about ten days of one sleeper's epochs.
 pub(super) const BACKLOG_BYTES: usize = 8 << 20;
@@ -136,9 +136,9 @@ impl State {
     }
 
     /// An entry with a key that no other has.
-    pub(super) fn entry(&mut self, sleeper: &str, shelf: Shelf, second: i64) -> Entry {
+    pub(super) fn entry(&mut self, sleeper: &str, table: Table, second: i64) -> Entry {
         let key = Key { second, id: self.recent.new_id() };
-        Entry { sleeper: sleeper.to_owned(), shelf, key, value: Vec::new() }
+        Entry { sleeper: sleeper.to_owned(), table, key, value: Vec::new() }
     }
 
     /// Makes records durable with one sync, or else adds them to the backlog.
@@ -167,22 +167,22 @@ impl State {
     }
 
     /// The volumes on disk or in memory that may hold entries of a span.
-    pub(super) fn volumes(&self, sleeper: &str, shelf: Shelf, span: &Seconds) -> BTreeSet<Volume> {
-        let bounds = Volume::covering(sleeper, shelf, span);
+    pub(super) fn volumes(&self, sleeper: &str, table: Table, span: &Seconds) -> BTreeSet<Volume> {
+        let bounds = Volume::covering(sleeper, table, span);
         let archived = self.archive.volumes.range(bounds.clone()).map(|(volume, _)| volume);
         let recent = self.recent.volumes().range(bounds).map(|(volume, _)| volume);
         archived.chain(recent).cloned().collect()
     }
 
-    /// The entries of a span that are not struck out.
+    /// The entries of a span that are not deleted.
     pub(super) fn entries(
         &mut self,
         sleeper: &str,
-        shelf: Shelf,
+        table: Table,
         span: &Seconds,
     ) -> Result<Entries> {
         let mut found = Entries::new();
-        for volume in self.volumes(sleeper, shelf, span) {
+        for volume in self.volumes(sleeper, table, span) {
             found.extend(self.archived(&volume, span)?);
             let recent = self.recent.volumes().get(&volume).into_iter();
             let recent = recent.flat_map(|entries| entries.range(keys(span)));
@@ -214,7 +214,7 @@ impl State {
     }
 
     fn seal_volume(&mut self, volume: &Volume, open_hour: Option<i64>) -> Result<bool> {
-        let is_hourly = matches!(volume.shelf, Shelf::Epochs | Shelf::Signals);
+        let is_hourly = matches!(volume.table, Table::Epochs | Table::Signals);
         let is_due = |key: &Key| !is_hourly || Some(key.second) != open_hour;
         let blocks = self.recent.blocks(volume, is_due)?;
         if blocks.is_empty() {
@@ -234,7 +234,7 @@ pub(super) fn seal(state: &Mutex<State>, open_hour: Option<i64>) -> Result<()> {
     if prepared.is_ok() {
         let mut waiting: Vec<_> = lock(state).recent.volumes().keys().cloned().collect();
         // The last of a disk is not for signals.
-        waiting.sort_by_key(|volume| volume.shelf == Shelf::Signals);
+        waiting.sort_by_key(|volume| volume.table == Table::Signals);
         for volume in waiting {
             let sealed = lock(state).seal_volume(&volume, open_hour);
             attempt = attempt.and(sealed.map(|any| moved |= any));

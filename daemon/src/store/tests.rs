@@ -12,7 +12,7 @@ use super::copier::Copier;
 use super::volume::DAY_S;
 use super::write::Imported;
 use super::*;
-use crate::record::{Detail, Epoch, Kind, Night, Stage, rounded};
+use hypnod_core::record::{Detail, Epoch, Kind, Night, Stage, rounded};
 
 const ALL: read::Span = Timestamp::MIN..Timestamp::MAX;
 
@@ -105,7 +105,7 @@ impl Rig {
     fn is_copied(&self) -> bool {
         let state = self.store.state();
         let mut files = state.archive.volumes.clone();
-        files.retain(|volume, _| volume.shelf != format::Shelf::Signals);
+        files.retain(|volume, _| volume.table != format::Table::Signals);
         state.copy.database.is_some() && files == state.copy.volumes
     }
 }
@@ -285,7 +285,7 @@ fn a_folder_that_cannot_be_made_has_a_bounded_backlog_that_is_stored_later() {
     assert!(rig.store.fault().unwrap().contains("`data_dir`"));
 
     let flood = |state: &mut State| {
-        let entry = state.entry("a", format::Shelf::Signals, at(-500).as_second());
+        let entry = state.entry("a", format::Table::Signals, at(-500).as_second());
         state.commit(vec![format::Record::Entry(format::Entry {
             value: vec![0; 1 << 20],
             ..entry
@@ -293,7 +293,7 @@ fn a_folder_that_cannot_be_made_has_a_bounded_backlog_that_is_stored_later() {
     };
     (0..20).for_each(|_| flood(&mut rig.store.state()));
     assert!(rig.store.state().recent.bytes() <= BACKLOG_BYTES);
-    let flooded = volume::Volume::holding("a", format::Shelf::Signals, at(-500).as_second());
+    let flooded = volume::Volume::holding("a", format::Table::Signals, at(-500).as_second());
     rig.store.state().recent.edit(&flooded, volume::Entries::clear);
 
     fs::remove_file(rig.folder.path().join("data")).unwrap();
@@ -310,7 +310,7 @@ fn late_signals_replace_earlier_ones_and_all_go_after_three_days() {
     rig.maintain(600);
     let wave = vec![-3.0, f32::NAN, 0.001, 250.0];
     let bed_wave = Some(Trace { channels: vec![wave.clone(), vec![7.0; 2]] });
-    rig.store.put_signals("a", &[(at(1), EpochSignals { bed_wave, ..signals(9) })]);
+    rig.store.put_signals("a", &[(at(1).as_second(), EpochSignals { bed_wave, ..signals(9) })]);
     rig.maintain(day(3));
     let stored = rig.store.signals("a", at(0), at(2)).unwrap();
     assert_eq!((&stored[0].1, &stored[1].1.beats), (&signals(0), &signals(9).beats));
@@ -494,7 +494,7 @@ fn sled_is_opened_again_before_it_holds_much_and_goes_on_where_it_was() {
     let mut rig = Rig::new();
     rig.publish("a", 120..130);
     rig.maintain(600);
-    let volume = volume::Volume::holding("a", format::Shelf::Epochs, at(0).as_second());
+    let volume = volume::Volume::holding("a", format::Table::Epochs, at(0).as_second());
     rig.store.state().copy.warm_bytes.insert(volume, 1 << 30);
     rig.publish("a", 130..140);
     rig.maintain(900);

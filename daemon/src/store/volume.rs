@@ -1,4 +1,4 @@
-//! The archive is divided into volumes: one file for a sleeper, a shelf and a period of UTC.
+//! The archive is divided into volumes: one file for a sleeper, a table and a period of UTC.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,30 +9,30 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::format::{Key, Shelf};
+use super::format::{Key, Table};
 
 pub(super) const HOUR_S: i64 = 3600;
-pub(super) const DAY_S: i64 = 24 * HOUR_S;
+pub(crate) const DAY_S: i64 = 24 * HOUR_S;
 pub(super) const SLEEPERS: &str = "sleepers";
 pub(super) const ENDING: &str = ".log";
 
-/// Values by key. An empty one says that the entry is struck out.
+/// Values by key. An empty one says that the entry is deleted.
 pub(super) type Entries = BTreeMap<Key, Vec<u8>>;
 
 /// Unix seconds.
-pub(super) type Seconds = Range<i64>;
+pub(crate) type Seconds = Range<i64>;
 
 pub(super) const ALL_TIME: Seconds = i64::MIN..i64::MAX;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Volume {
     pub sleeper: String,
-    pub shelf: Shelf,
+    pub table: Table,
     /// An hour for signals, which come and go, and a month for the rest.
     pub start: i64,
 }
 
-impl Shelf {
+impl Table {
     pub(super) const ALL: [Self; 4] = [Self::Signals, Self::Epochs, Self::Scored, Self::Nights];
 
     pub(super) fn name(self) -> &'static str {
@@ -47,57 +47,57 @@ impl Shelf {
 
 impl Volume {
     /// The volume that an entry of this time belongs in.
-    pub(super) fn holding(sleeper: &str, shelf: Shelf, second: i64) -> Self {
+    pub(super) fn holding(sleeper: &str, table: Table, second: i64) -> Self {
         let second = within_dates(second);
-        let start = match shelf {
-            Shelf::Signals => floor(second, HOUR_S),
+        let start = match table {
+            Table::Signals => floor(second, HOUR_S),
             _ => floor(second, DAY_S) - i64::from(civil(second).day() - 1) * DAY_S,
         };
-        Self { sleeper: sleeper.to_owned(), shelf, start }
+        Self { sleeper: sleeper.to_owned(), table, start }
     }
 
     /// The bounds of the volumes that may hold entries of a span.
-    pub(super) fn covering(sleeper: &str, shelf: Shelf, span: &Seconds) -> Range<Self> {
-        let first = Self::holding(sleeper, shelf, span.start);
+    pub(super) fn covering(sleeper: &str, table: Table, span: &Seconds) -> Range<Self> {
+        let first = Self::holding(sleeper, table, span.start);
         let beyond = Self { start: span.end.max(first.start), ..first.clone() };
         first..beyond
     }
 
     pub(super) fn period(&self) -> Seconds {
-        match self.shelf {
-            Shelf::Signals => self.start..self.start + HOUR_S,
+        match self.table {
+            Table::Signals => self.start..self.start + HOUR_S,
             _ => self.start..self.start + i64::from(civil(self.start).days_in_month()) * DAY_S,
         }
     }
 
     pub(super) fn path(&self, folder: &Path) -> PathBuf {
-        let shelf = sleeper_folder(folder, &self.sleeper).join(self.shelf.name());
-        shelf.join(format!("{}{ENDING}", self.period_name()))
+        let table = sleeper_folder(folder, &self.sleeper).join(self.table.name());
+        table.join(format!("{}{ENDING}", self.period_name()))
     }
 
     /// The volume with this period's name.
-    pub(super) fn named(sleeper: &str, shelf: Shelf, period: &str) -> Option<Self> {
-        let rest = if shelf == Shelf::Signals { ":00Z" } else { "-01T00:00Z" };
+    pub(super) fn named(sleeper: &str, table: Table, period: &str) -> Option<Self> {
+        let rest = if table == Table::Signals { ":00Z" } else { "-01T00:00Z" };
         let start: Timestamp = format!("{period}{rest}").parse().ok()?;
-        Some(Self::holding(sleeper, shelf, start.as_second()))
+        Some(Self::holding(sleeper, table, start.as_second()))
     }
 
     /// The reverse of `to_string`. Further parts after a dot are passed over.
     pub(super) fn parse(label: &str) -> Option<Self> {
         let mut parts = label.split('.');
-        let (sleeper, shelf, period) = (parts.next()?, parts.next()?, parts.next()?);
-        Self::named(sleeper, Shelf::ALL.into_iter().find(|known| known.name() == shelf)?, period)
+        let (sleeper, table, period) = (parts.next()?, parts.next()?, parts.next()?);
+        Self::named(sleeper, Table::ALL.into_iter().find(|known| known.name() == table)?, period)
     }
 
     fn period_name(&self) -> String {
-        let pattern = if self.shelf == Shelf::Signals { "%Y-%m-%dT%H" } else { "%Y-%m" };
+        let pattern = if self.table == Table::Signals { "%Y-%m-%dT%H" } else { "%Y-%m" };
         civil(self.start).strftime(pattern).to_string()
     }
 }
 
 impl fmt::Display for Volume {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}.{}.{}", self.sleeper, self.shelf.name(), self.period_name())
+        write!(formatter, "{}.{}.{}", self.sleeper, self.table.name(), self.period_name())
     }
 }
 
@@ -129,7 +129,7 @@ pub(super) fn hours_of(span: &Range<Timestamp>) -> Seconds {
 }
 
 /// The instant of Unix seconds, or the nearest that there is.
-pub(super) fn instant(second: i64) -> Timestamp {
+pub(crate) fn instant(second: i64) -> Timestamp {
     Timestamp::from_second(within_dates(second)).unwrap_or_default()
 }
 

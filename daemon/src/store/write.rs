@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Store;
 use super::error::Result;
-use super::format::{Entry, Key, Record, Shelf, epochs, night, signals};
+use super::format::{Entry, Key, Record, Table, epochs, night, signals};
 use super::read::span_of;
 use super::state::{BACKLOG_BYTES, State, seal};
 use super::volume::{hour_of, instant};
-use crate::record::{Epoch, Night};
+use hypnod_core::record::{Epoch, Night};
 
 /// What became of an imported night.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -35,9 +35,10 @@ impl Store {
     }
 
     /// Replaces working signals after late data.
-    pub(crate) fn put_signals(&self, sleeper: &str, signals: &[(Timestamp, EpochSignals)]) {
+    pub(crate) fn put_signals(&self, sleeper: &str, signals: &[(i64, EpochSignals)]) {
         self.commit(|state| {
-            let record = |(time, signals): &_| state.signals_record(sleeper, *time, signals);
+            let record =
+                |(start_s, signals): &_| state.signals_record(sleeper, instant(*start_s), signals);
             signals.iter().map(record).collect()
         });
     }
@@ -55,13 +56,23 @@ impl Store {
                 log::warn!("a night is stored beside its earlier version: {error}");
                 Vec::new()
             });
-            let struck = old.into_iter().flat_map(|(key, _)| strike_night(sleeper, key));
-            struck.chain(state.night_records(sleeper, night)).collect()
+            let tombstone = old.into_iter().flat_map(|(key, _)| night_tombstones(sleeper, key));
+            tombstone.chain(state.night_records(sleeper, night)).collect()
+        });
+    }
+
+    /// Removes a night that late data showed to be none.
+    pub(crate) fn remove_night(&self, sleeper: &str, night: &Night) {
+        let Some(span) = span_of(night) else { return };
+        self.commit(|state| {
+            let old = state.nights_over(sleeper, &span).unwrap_or_default().into_iter();
+            let same = old.filter(|(_, old)| old == night);
+            same.flat_map(|(key, _)| night_tombstones(sleeper, key)).collect()
         });
     }
 
     /// Stores a night unless it is stored. `beside` keeps the nights that it overlaps.
-    pub(super) fn import_night(
+    pub(crate) fn import_night(
         &self,
         sleeper: &str,
         night: &Night,
@@ -83,7 +94,7 @@ impl Store {
 
     /// Stores those of some epochs outside nights that are not stored, and counts them.
     /// They are in time order and close together.
-    pub(super) fn import_epochs(&self, sleeper: &str, epochs: Vec<Epoch>) -> Result<usize> {
+    pub(crate) fn import_epochs(&self, sleeper: &str, epochs: Vec<Epoch>) -> Result<usize> {
         let times = || epochs.iter().filter_map(|epoch| epoch.time);
         let (Some(first), Some(last)) = (times().next(), times().next_back()) else { return Ok(0) };
         let (scored, live) =
@@ -127,9 +138,9 @@ fn take_equal(sorted: &[Epoch], is_taken: &mut [bool], epoch: &Epoch) -> bool {
     found.inspect(|&at| is_taken[at] = true).is_some()
 }
 
-pub(super) fn strike_night(sleeper: &str, key: Key) -> [Record; 2] {
-    let struck = |shelf| Entry { sleeper: sleeper.to_owned(), shelf, key, value: Vec::new() };
-    [Shelf::Scored, Shelf::Nights].map(struck).map(Record::Entry)
+pub(super) fn night_tombstones(sleeper: &str, key: Key) -> [Record; 2] {
+    let tombstone = |table| Entry { sleeper: sleeper.to_owned(), table, key, value: Vec::new() };
+    [Table::Scored, Table::Nights].map(tombstone).map(Record::Entry)
 }
 
 impl State {
@@ -137,21 +148,21 @@ impl State {
     fn epochs_entry(&mut self, sleeper: &str, epochs: &[&Epoch]) -> Entry {
         let time = epochs.first().and_then(|epoch| epoch.time).unwrap_or_default();
         let value = epochs::encode(epochs.iter().map(|epoch| (self.recent.new_id(), *epoch)));
-        Entry { value, ..self.entry(sleeper, Shelf::Epochs, hour_of(time)) }
+        Entry { value, ..self.entry(sleeper, Table::Epochs, hour_of(time)) }
     }
 
     fn signals_record(&mut self, sleeper: &str, time: Timestamp, signals: &EpochSignals) -> Record {
-        let entry = self.entry(sleeper, Shelf::Signals, hour_of(time));
+        let entry = self.entry(sleeper, Table::Signals, hour_of(time));
         let value = signals::encode(vec![signals::Row::new(entry.key.id, time, signals)]);
         Record::Entry(Entry { value, ..entry })
     }
 
     pub(super) fn night_records(&mut self, sleeper: &str, night: &Night) -> Vec<Record> {
         let Some(start) = night.start else { return Vec::new() };
-        let entry = self.entry(sleeper, Shelf::Nights, start.at.as_second());
+        let entry = self.entry(sleeper, Table::Nights, start.at.as_second());
         let scored = Entry {
             sleeper: sleeper.to_owned(),
-            shelf: Shelf::Scored,
+            table: Table::Scored,
             key: entry.key,
             value: epochs::encode(night.epochs.iter().map(|epoch| (0, epoch))),
         };

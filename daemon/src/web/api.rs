@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use super::lookup::{self, DAY};
 use super::viewer::{Viewer, Visit};
 use super::{App, Refusal, push};
-use crate::record::{Night, Status};
+use hypnod_core::record::{Night, Status};
 
 const DEFAULT_NIGHTS: usize = 31;
 

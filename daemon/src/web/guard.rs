@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 use super::server::Peer;
 use super::throttle::{Client, Throttle};
 use super::{App, Refusal, Settings};
-use crate::hub::lock;
+use crate::sync::lock;
 
 const REQUEST_BURST: u32 = 200;
 const REQUEST_PACE: Duration = Duration::from_millis(50);

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 
 use jiff::civil::Date;
 
-use crate::record::{Kind, LocalTime, Night};
+use hypnod_core::record::{Kind, LocalTime, Night};
 
 const DAY_MIN: f32 = 1440.0;
 /// A night of which less was seen stays out of every average.

@@ -11,10 +11,10 @@ use axum::http::StatusCode;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
-use super::settings::Login;
 use super::throttle::{Client, Throttle};
 use super::{Fingerprint, Refusal, Settings};
-use crate::hub::lock;
+use crate::settings::web::Login;
+use crate::sync::lock;
 
 pub(super) const SESSION_TIME: Duration = Duration::from_secs(30 * 24 * 3600);
 const MAX_SESSIONS: usize = 32;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
 
-use crate::record::{Epoch, Night};
 use crate::store::{Store, StoreError};
+use hypnod_core::record::{Epoch, Night};
 
 pub(super) const DAY: SignedDuration = SignedDuration::from_hours(24);
 

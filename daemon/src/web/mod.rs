@@ -17,7 +17,6 @@ mod push;
 mod refusal;
 mod report;
 mod server;
-mod settings;
 mod throttle;
 mod viewer;
 mod words;
@@ -29,15 +28,15 @@ use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
 
-use crate::config::Config;
 use crate::hub::Hub;
+use crate::settings::Config;
+use crate::settings::web::Settings;
 use crate::store::{Store, StoreError};
 use fingerprint::Fingerprint;
 pub(crate) use logins::hash_password;
 use refusal::Refusal;
 pub(crate) use report::report;
 pub(crate) use server::bind;
-pub(crate) use settings::Settings;
 
 struct App {
     hub: Arc<Hub>,

@@ -7,7 +7,7 @@ use super::charts::time_axis::TimeAxis;
 use super::charts::{Chart, night};
 use super::habits::WELL_SEEN_PCT;
 use super::words::{self, Figure};
-use crate::record::{Kind, Night, Stage, Summary};
+use hypnod_core::record::{Kind, Night, Stage, Summary};
 
 #[derive(Template)]
 #[template(path = "web/templates/night_view.html")]

@@ -14,8 +14,8 @@ use tokio::time::timeout;
 use super::guard::{authorization, header};
 use super::throttle::{Client, Throttle};
 use super::{App, Fingerprint, Refusal};
-use crate::config::Config;
-use crate::hub::lock;
+use crate::settings::Config;
+use crate::sync::lock;
 
 const LARGEST_BODY_MIB: usize = 16;
 const LARGEST_BODY: usize = LARGEST_BODY_MIB << 20;

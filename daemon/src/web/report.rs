@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::night_view::NightView;
 use super::pages::STYLE;
-use crate::record::Night;
+use hypnod_core::record::Night;
 
 #[derive(Template)]
 #[template(path = "web/templates/report.html")]
@@ -29,7 +29,7 @@ mod tests {
     use jiff::Timestamp;
 
     use super::*;
-    use crate::record::{Epoch, Kind, Stage};
+    use hypnod_core::record::{Epoch, Kind, Stage};
 
     fn undated(stage: Stage, epochs: usize) -> Night {
         let epoch =

@@ -18,7 +18,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Settings;
 use super::throttle::Client;
-use crate::hub::lock;
+use crate::sync::lock;
 
 const MAX_CONNECTIONS: usize = 128;
 const MAX_PER_CLIENT: usize = 24;

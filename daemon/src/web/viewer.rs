@@ -13,9 +13,9 @@ use super::guard::authorization;
 use super::logins::Account;
 use super::throttle::Client;
 use super::{App, Refusal};
-use crate::config::Sleeper;
 use crate::hub::Hub;
-use crate::record::Status;
+use crate::settings::Sleeper;
+use hypnod_core::record::Status;
 
 /// Someone who has been let in. A route that takes one answers nobody else.
 pub(super) struct Viewer {

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use crate::record::{LocalTime, Night, Stage};
+use hypnod_core::record::{LocalTime, Night, Stage};
 
 /// What stands where there is no value. It is never a zero.
 pub(super) const MISSING: &str = "–";

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::care::fixtures::{at, berlin};
-use crate::record::ClockEstimate;
+use hypnod_core::record::ClockEstimate;
 
 const IN: Option<bool> = Some(true);
 const OUT: Option<bool> = Some(false);
@@ -39,6 +39,8 @@ fn sensor(placement: Placement, state: SensorState, last: Option<Timestamp>) -> 
         placement,
         state,
         fault: None,
+        lost_since: None,
+        blind_spot: None,
         last_reading: last,
         quality: None,
         battery_pct: None,

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::care::fixtures::{at, berlin, night};
-use crate::record::Stage::Light;
+use hypnod_core::record::Stage::Light;
 
 const AFTER_NIGHT: Timing = Timing::AfterNight { by: Daily::hour(12) };
 const AT_EIGHT: Timing = Timing::At(Daily::hour(8));

@@ -1,42 +1,17 @@
 //! E-mail, as plain text and HTML.
 
-use std::net::IpAddr;
-
 use askama::Template;
 use lettre::message::header::{HeaderName, HeaderValue};
 use lettre::message::{Mailbox, MultiPart};
 use lettre::transport::smtp::authentication::Credentials;
-use lettre::transport::smtp::client::{Certificate, CertificateStore, Tls, TlsParameters};
+use lettre::transport::smtp::client::Tls;
 use lettre::transport::smtp::{Error, SMTP_PORT, SUBMISSION_PORT, SUBMISSIONS_PORT};
 use lettre::{Message, SmtpTransport, Transport};
-use serde::Deserialize;
 
 use super::{Failure, Post, TIMEOUT, fingerprint};
 use crate::care::letter::{FOOTER, Letter};
-use crate::care::settings::mailbox;
-use crate::config::{ConfigPath, Secret};
-use crate::trust::authorities;
-
-/// The `[mail]` table.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct MailSettings {
-    host: String,
-    port: Option<u16>,
-    security: Option<Security>,
-    from: String,
-    username: Option<String>,
-    password: Option<Secret>,
-    ca_file: Option<ConfigPath>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Security {
-    Starttls,
-    Tls,
-    None,
-}
+use crate::settings::care::mailbox;
+use crate::settings::mail::{MailSettings, Security};
 
 pub(super) struct Mailer {
     transport: SmtpTransport,
@@ -50,48 +25,6 @@ pub(super) struct Mailer {
 struct Html<'a> {
     letter: &'a Letter,
     footer: &'a str,
-}
-
-impl MailSettings {
-    pub(crate) fn validate(&self) -> Result<(), String> {
-        let ip = self.host.parse::<IpAddr>().ok();
-        if ip.is_none() && url::Host::parse(&self.host).is_err() {
-            return Err("`host` must be a bare name, such as \"smtp.example.org\"; \
-                        the port goes in `port`"
-                .into());
-        }
-        mailbox("from", &self.from)?;
-        let is_local = self.host == "localhost" || ip.is_some_and(|ip| ip.is_loopback());
-        match (&self.username, &self.password) {
-            (Some(_), None) => Err("`username` needs a `password`; add one".into()),
-            (None, Some(_)) => Err("`password` needs a `username`; add one".into()),
-            (Some(_), Some(_)) if self.security() == Security::None && !is_local => {
-                Err("`security` \"none\" would send the password in the clear; \
-                     use \"starttls\" or \"tls\""
-                    .into())
-            }
-            _ => Ok(()),
-        }
-    }
-
-    fn security(&self) -> Security {
-        let by_port =
-            if self.port == Some(SUBMISSIONS_PORT) { Security::Tls } else { Security::Starttls };
-        self.security.unwrap_or(by_port)
-    }
-
-    fn tls(&self) -> Result<TlsParameters, String> {
-        let unusable = |error: Error| format!("cannot set up TLS ({error}); check `ca_file`");
-        let mut builder = TlsParameters::builder(self.host.clone());
-        if self.ca_file.is_some() {
-            builder = builder.certificate_store(CertificateStore::None);
-            for authority in authorities(self.ca_file.as_ref())? {
-                let authority = Certificate::from_der(authority.to_vec()).map_err(unusable)?;
-                builder = builder.add_root_certificate(authority);
-            }
-        }
-        builder.build().map_err(unusable)
-    }
 }
 
 impl Mailer {

@@ -10,12 +10,11 @@ use anyhow::{Result, anyhow};
 use sha2::{Digest, Sha256};
 
 use super::letter::Letter;
-use super::settings::{Settings, mailbox};
-use crate::config::{Config, Sleeper};
+use crate::settings::care::{Settings, mailbox};
+use crate::settings::{Config, Sleeper};
 use mail::Mailer;
-pub(crate) use mail::{MailSettings, probe};
+pub(crate) use mail::probe;
 use webhook::Webhook;
-pub(super) use webhook::WebhookSettings;
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 

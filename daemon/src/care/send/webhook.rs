@@ -2,7 +2,6 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use serde::Deserialize;
 use serde_json::json;
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::{Agent, Error};
@@ -10,40 +9,15 @@ use url::Url;
 
 use super::{Failure, Post, TIMEOUT};
 use crate::care::letter::Kind;
-use crate::config::{ConfigPath, Secret};
-use crate::trust::authorities;
-
-/// A `[[sleeper.care.webhook]]` table.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(in crate::care) struct WebhookSettings {
-    url: Secret,
-    #[serde(default)]
-    format: Format,
-    token: Option<Secret>,
-    ca_file: Option<ConfigPath>,
-}
-
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Format {
-    #[default]
-    Json,
-    Ntfy,
-}
+use crate::settings::Secret;
+use crate::settings::trust::authorities;
+use crate::settings::webhook::{Format, WebhookSettings, parse};
 
 pub(super) struct Webhook {
     agent: Agent,
     url: Url,
     format: Format,
     token: Option<String>,
-}
-
-impl WebhookSettings {
-    pub(in crate::care) fn validate(&self) -> Result<(), String> {
-        // An address in a file that this user may not read is checked when it is needed.
-        self.url.reveal().map_or(Ok(()), |url| parse(&url).map(drop))
-    }
 }
 
 impl Webhook {
@@ -104,13 +78,6 @@ impl Webhook {
         let reason = format!("the server answered {status}; {mend}");
         Err(Failure { reason, rejected: matches!(status, 400 | 413 | 422) })
     }
-}
-
-fn parse(url: &str) -> Result<Url, String> {
-    let url = Url::parse(url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or_else(|| {
-        "`url` of a webhook must be an address that begins with https:// or http://".into()
-    })
 }
 
 fn json_body(post: &Post) -> String {

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::schedule::span;
-use crate::record::Night;
+use hypnod_core::record::Night;
 pub(super) use night::{Ending, Story};
 pub(super) use no_night::no_night;
 pub(super) use usual::USUAL_SPAN;

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use super::{day, hour, list, minutes, moment, other_stays, times, usual};
 use crate::care::letter::Words;
 use crate::care::schedule::span;
-use crate::record::{EPOCH_S, Night};
+use hypnod_core::record::{EPOCH_S, Night};
 
 /// With less of a night seen, its totals say more about the sensor than about the sleeper.
 pub(super) const WELL_SEEN_PCT: f32 = 80.0;

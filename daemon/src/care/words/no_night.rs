@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{day, duration, moment, other_stays};
 use crate::care::letter::Words;
 use crate::care::schedule::shifted;
-use crate::record::{EPOCH_S, Epoch, Night, Stage};
+use hypnod_core::record::{EPOCH_S, Epoch, Night, Stage};
 
 const EPOCH: SignedDuration = SignedDuration::from_secs(EPOCH_S);
 /// With more than this unseen, someone may have slept unnoticed.

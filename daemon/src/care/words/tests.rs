@@ -3,7 +3,7 @@
 use super::*;
 use crate::care::fixtures::{at, berlin, epochs, night};
 use crate::care::letter::Words;
-use crate::record::Stage::{self, *};
+use hypnod_core::record::Stage::{self, *};
 
 fn text(words: Words) -> String {
     format!("{}\n{}", words.title, words.paragraphs.join("\n"))

@@ -4,7 +4,7 @@ use jiff::SignedDuration;
 
 use super::night::{Ending, Story, WELL_SEEN_PCT};
 use super::{list, minutes};
-use crate::record::{Kind, LocalTime, Night};
+use hypnod_core::record::{Kind, LocalTime, Night};
 
 pub(in crate::care) const USUAL_SPAN: SignedDuration = SignedDuration::from_hours(28 * 24);
 const MIN_NIGHTS: usize = 5;

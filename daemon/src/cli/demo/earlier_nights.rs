@@ -4,15 +4,15 @@ use hypnod_drivers::sim::SimulatedNight;
 use hypnod_drivers::{Placement, Value};
 
 use crate::cli::input::progress_bar;
-use crate::clock::seconds;
 use crate::hub::Hub;
-use crate::pipeline::{Output, Setup, Sleeper, SourceSetup, Timing};
-use crate::staging::{DEFAULT_MODEL, Shelf, Staging};
+use crate::staging::{DEFAULT_MODEL, Models, Staging};
+use hypnod_core::pipeline::{Output, Setup, Sleeper, SourceSetup, Timing};
+use hypnod_core::time::seconds;
 
 const DAY_S: f64 = 24.0 * 3600.0;
 const BEDTIME_VARIES_S: f64 = 80.0 * 60.0;
 
-pub(super) fn store(hub: &Hub, shelf: &Shelf, nights: u32) {
+pub(super) fn store(hub: &Hub, models: &Models, nights: u32) {
     let setup = Setup {
         zone: Some(hub.zone().clone()),
         rules: hub.config.night,
@@ -25,6 +25,7 @@ pub(super) fn store(hub: &Hub, shelf: &Shelf, nights: u32) {
         kind: "replay",
         placement: Placement::Bed,
         silence_s: 60.0,
+        traits: Default::default(),
     }];
     let mut random = fastrand::Rng::with_seed(1);
     let progress = progress_bar(u64::from(nights), "simulating earlier nights");
@@ -33,7 +34,7 @@ pub(super) fn store(hub: &Hub, shelf: &Shelf, nights: u32) {
             let usual_s = seconds(hub.clock.now()) - f64::from(days_ago) * DAY_S;
             let start_s = (usual_s + (random.f64() - 0.4) * BEDTIME_VARIES_S).round();
             let night = SimulatedNight::new(random.u64(..), 6.6 + 2.0 * random.f64());
-            let stager = Staging::new(shelf, DEFAULT_MODEL, None);
+            let stager = Staging::new(models, DEFAULT_MODEL);
             for output in
                 play(Sleeper::new(setup.clone(), &sensor, stager, start_s), night, start_s)
             {

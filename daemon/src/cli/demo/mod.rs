@@ -13,9 +13,9 @@ use anyhow::{Context, Result};
 use hypnod_models::runtime;
 use jiff::{Timestamp, ToSpan, ZonedDateTime};
 
-use crate::config::Config;
 use crate::run::{Daemon, Pace, stop_signal};
-use crate::staging::{DEFAULT_MODEL, Shelf, lacks_runtime};
+use crate::settings::Config;
+use crate::staging::{DEFAULT_MODEL, Models, lacks_runtime};
 use bedroom::Bedroom;
 
 const USUAL_PORT: u16 = 8484;
@@ -38,12 +38,12 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let shelf = Shelf::default();
-    if shelf.load(DEFAULT_MODEL).is_err_and(|error| lacks_runtime(&error)) {
+    let models = Models::default();
+    if models.load(DEFAULT_MODEL).is_err_and(|error| lacks_runtime(&error)) {
         eprintln!("Getting ONNX Runtime {}, once.", runtime::VERSION);
         runtime::install()?;
     }
-    shelf.load(DEFAULT_MODEL)?;
+    models.load(DEFAULT_MODEL)?;
 
     let folder = tempfile::Builder::new().prefix("hypnod-demo-").tempdir();
     let folder =
@@ -73,7 +73,7 @@ pub(super) fn run(args: Args) -> Result<()> {
         println!(
             "The night is simulated, at {speed} times real speed. Your own data is not touched."
         );
-        earlier_nights::store(&hub, &shelf, if args.once { 2 } else { 14 });
+        earlier_nights::store(&hub, &models, if args.once { 2 } else { 14 });
         let subscriber = subscriber::connect(&broker).await.context("the broker")?;
         println!("Dashboard: http://{listen}\n");
         bedroom.play(Arc::clone(&hub));

@@ -10,10 +10,10 @@ use rumqttc::{AsyncClient, EventLoop, Packet, QoS};
 
 use super::HUB;
 use super::bedroom::SLEEPERS;
+use crate::care;
 use crate::cli::hypnogram;
 use crate::hub::Hub;
-use crate::record::{Epoch, Event, Night, Stage};
-use crate::{care, mqtt};
+use hypnod_core::record::{Epoch, Event, Night, Stage};
 
 /// The built-in broker takes a moment to listen.
 const CONNECT_TRIES: u32 = 20;
@@ -25,8 +25,11 @@ pub(super) struct Subscriber {
     events: EventLoop,
 }
 
-pub(super) async fn connect(broker: &mqtt::Settings) -> Result<Subscriber> {
-    let options = mqtt::options(broker, &format!("hypnod-demo-reader-{}", std::process::id()))?;
+pub(super) async fn connect(broker: &crate::settings::mqtt::Settings) -> Result<Subscriber> {
+    let options = crate::settings::mqtt::options(
+        broker,
+        &format!("hypnod-demo-reader-{}", std::process::id()),
+    )?;
     let (client, mut events) = AsyncClient::new(options, 16);
     let mut tries = 0;
     loop {

@@ -3,7 +3,7 @@
 use hypnod_drivers::files::Label;
 use serde::Serialize;
 
-use crate::record::{Stage, rounded};
+use hypnod_core::record::{Stage, rounded};
 
 pub(super) const CLASSES: [&str; 4] = ["wake", "light", "deep", "rem"];
 

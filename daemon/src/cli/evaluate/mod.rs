@@ -12,9 +12,9 @@ use serde::Serialize;
 
 use self::agreement::{Agreement, CLASSES, Tally};
 use super::input::{FileFlags, NoNight, progress_bar, stage};
-use crate::pipeline::epoch_start;
-use crate::record::{Epoch, Stage};
-use crate::staging::{DEFAULT_MODEL, Shelf};
+use crate::staging::{DEFAULT_MODEL, Models};
+use hypnod_core::record::{Epoch, Stage};
+use hypnod_core::time::epoch_start;
 
 const SCORING: &str = ".stages.csv";
 
@@ -64,14 +64,14 @@ pub(super) fn run(args: Args) -> Result<()> {
             args.folder.display()
         );
     }
-    let shelf = Shelf::default();
-    let model = shelf.load(&args.model)?;
+    let models = Models::default();
+    let model = models.load(&args.model)?;
     let (mut whole_night, mut live) = (Tally::default(), Tally::default());
     let mut failures = Vec::new();
     let progress = progress_bar(scored.len() as u64, "staging");
     for night in progress.wrap_iter(scored.iter()) {
         let mut stages = HashMap::new();
-        let staged = stage(&night.signals, &FileFlags::default(), &shelf, &args.model, |night| {
+        let staged = stage(&night.signals, &FileFlags::default(), &models, &args.model, |night| {
             let timed = |epoch: Epoch| Some((epoch.t_s?, (epoch.stage, epoch.live_stage)));
             stages.extend(night.epochs.into_iter().filter_map(timed));
             Ok(())

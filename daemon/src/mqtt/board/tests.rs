@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::*;
-use crate::record::{ClockEstimate, SensorStatus};
+use hypnod_core::record::{ClockEstimate, SensorStatus};
 
 const START: Timestamp = Timestamp::UNIX_EPOCH;
 
@@ -29,6 +29,8 @@ fn status(id: &str, state: SensorState, asleep: Option<bool>) -> SleeperStatus {
         placement: Placement::Bed,
         state,
         fault: None,
+        lost_since: None,
+        blind_spot: None,
         last_reading: None,
         quality: None,
         battery_pct: None,

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{instant, pack, unpack};
-use crate::record::{Detail, Epoch, Sources, Stage};
 use crate::store::error::{Result, StoreError};
+use hypnod_core::record::{Detail, Epoch, Sources, Stage};
 
 /// Each of these is stored as its place in the list.
 const STAGES: [Stage; 7] =

@@ -44,15 +44,15 @@ pub(super) enum Record {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Entry {
     pub sleeper: String,
-    pub shelf: Shelf,
+    pub table: Table,
     pub key: Key,
-    /// Empty where the entry with this key is struck out.
+    /// Empty where the entry with this key is deleted.
     pub value: Vec<u8>,
 }
 
 /// The kinds of entry, from the easiest to do without to the hardest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Shelf {
+pub(super) enum Table {
     /// Working signals, by the hour.
     Signals,
     /// Epochs as they were published, by the hour.

@@ -4,8 +4,8 @@ use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
 use super::{instant, pack, unpack};
-use crate::record::{Kind, LocalTime, Night, Summary};
 use crate::store::error::{Result, StoreError};
+use hypnod_core::record::{Kind, LocalTime, Night, Summary};
 
 #[derive(Serialize, Deserialize)]
 enum Stored {

@@ -4,9 +4,9 @@ use jiff::ToSpan;
 use jiff::civil::{Date, Weekday};
 
 use super::{Bar, Chart, Line, Scale, Tick, thinned};
-use crate::record::{Kind, LocalTime, Night};
 use crate::web::habits::{self, Usual};
 use crate::web::words;
+use hypnod_core::record::{Kind, LocalTime, Night};
 
 const HOUR_STEPS_MIN: [f32; 4] = [60.0, 120.0, 180.0, 360.0];
 /// Beyond this many days, bars touch, as the space between them could not be seen.

@@ -2,7 +2,7 @@
 
 use super::time_axis::TimeAxis;
 use super::{Bar, Chart, Line, Scale, Tick};
-use crate::record::{Epoch, Stage};
+use hypnod_core::record::{Epoch, Stage};
 
 /// The share of its row that a stage's bar fills.
 const BAR_SHARE: f32 = 0.6;

@@ -1,7 +1,7 @@
 //! A sensor's last few seconds.
 
 use super::{Chart, Line, Scale, extremes};
-use crate::record::Scope;
+use hypnod_core::record::Scope;
 
 const MAX_COLUMNS: usize = 800;
 

@@ -4,8 +4,8 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Tick, thinned};
-use crate::record::{EPOCH_S, LocalTime, Night};
 use crate::web::words;
+use hypnod_core::record::{EPOCH_S, LocalTime, Night};
 
 const HOUR_S: i64 = 3600;
 const STEPS_S: [i64; 7] = [300, 600, 1800, HOUR_S, 2 * HOUR_S, 4 * HOUR_S, 12 * HOUR_S];
@@ -71,7 +71,7 @@ impl TimeAxis {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::record::{Epoch, Kind, Stage};
+    use hypnod_core::record::{Epoch, Kind, Stage};
 
     fn labels(start: &str, slept_in: &str, shown_in: &str) -> Vec<String> {
         let epoch = |index| Epoch::plain(start.parse().unwrap(), index, Stage::Light);

@@ -12,13 +12,13 @@ use jiff::{Timestamp, ToSpan};
 use serde::Deserialize;
 
 use super::{Frame, Link, Page, Tab, night, show};
-use crate::record::{Kind, LocalTime, Night};
 use crate::web::charts::Chart;
 use crate::web::charts::history::Calendar;
 use crate::web::habits::{self, Usual};
 use crate::web::viewer::Visit;
 use crate::web::words::{self, Figure};
 use crate::web::{App, Refusal};
+use hypnod_core::record::{Kind, LocalTime, Night};
 
 const PERIODS: [(&str, i32); 4] = [("2 weeks", 14), ("Month", 31), ("3 months", 92), ("Year", 365)];
 const MAX_DAYS: i32 = 366;

@@ -19,7 +19,7 @@ use axum::routing::{get, post};
 
 use super::viewer::Viewer;
 use super::{App, Refusal, words};
-use crate::config::Sleeper;
+use crate::settings::Sleeper;
 
 pub(super) const STYLE: &str =
     concat!(include_str!("../assets/pages.css"), include_str!("../assets/charts.css"));

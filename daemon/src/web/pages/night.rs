@@ -10,12 +10,12 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Frame, Page, Tab, show};
-use crate::record::Night;
 use crate::store::{Store, StoreError};
 use crate::web::lookup::{last_nights, night_after, start_of};
 use crate::web::night_view::NightView;
 use crate::web::viewer::Visit;
 use crate::web::{App, Refusal};
+use hypnod_core::record::Night;
 
 /// The value of `start` for the night that is going on.
 const GOING_ON: &str = "now";

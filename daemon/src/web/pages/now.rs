@@ -7,12 +7,12 @@ use axum::extract::State;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Frame, Page, Tab, night, show};
-use crate::record::{EPOCH_S, Epoch, LocalTime, Night, SensorState, SleeperStatus, Stage};
 use crate::web::charts::time_axis::TimeAxis;
 use crate::web::charts::{Chart, night::hypnogram};
 use crate::web::viewer::Viewer;
 use crate::web::words::{self, Figure};
 use crate::web::{App, habits};
+use hypnod_core::record::{EPOCH_S, Epoch, LocalTime, Night, SensorState, SleeperStatus, Stage};
 
 const REFRESH_S: u32 = 2;
 /// An epoch that began longer ago than this says nothing about now.

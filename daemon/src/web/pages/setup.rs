@@ -7,11 +7,11 @@ use axum::extract::State;
 use hypnod_drivers::Placement;
 
 use super::{Frame, Page, Tab, show};
-use crate::record::{LocalTime, Scope, SensorState, SensorStatus};
 use crate::web::App;
 use crate::web::charts::{Chart, scope};
 use crate::web::viewer::Visit;
 use crate::web::words::{self, Figure};
+use hypnod_core::record::{LocalTime, Scope, SensorState, SensorStatus};
 
 const REFRESH_S: u32 = 1;
 const GOOD_QUALITY: f32 = 0.7;

@@ -1,0 +1,194 @@
+//! What the outputs (MQTT, web, caregiver) see of the running daemon.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use tokio::sync::{broadcast, mpsc, oneshot, watch};
+
+use crate::clock::Clock;
+use crate::settings::Config;
+use crate::store::Store;
+use crate::sync::lock;
+use hypnod_core::record::{Epoch, Event, Night, Scope, SleeperStatus, Status};
+
+/// Updates that a slow listener may fall behind by before it misses some.
+const UPDATE_BACKLOG: usize = 2048;
+
+pub(crate) struct Hub {
+    pub config: Config,
+    pub clock: Clock,
+    pub store: Store,
+    /// The sleepers are the demo's.
+    pub simulated: bool,
+    sleepers: Mutex<Vec<SleeperStatus>>,
+    faults: Mutex<BTreeMap<String, String>>,
+    updates: broadcast::Sender<Update>,
+    requests: mpsc::Sender<Request>,
+    stop: watch::Sender<bool>,
+}
+
+/// News about one sleeper. Epochs and nights have been offered to the store before they are told.
+#[derive(Clone, Debug)]
+pub(crate) struct Update {
+    pub sleeper: Arc<str>,
+    pub news: News,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum News {
+    Epoch(Arc<Epoch>),
+    /// `None` when no sensor can tell any more.
+    Presence(Option<bool>),
+    Event(Event),
+    /// A night or nap that ended, or was scored again with late data.
+    Night(Arc<Night>),
+    /// Stored nights were imported or forgotten: read the store again.
+    Rewritten,
+}
+
+/// What the outputs ask of the pipeline's thread.
+pub(crate) enum Request {
+    NightSoFar { sleeper: String, reply: oneshot::Sender<Option<Night>> },
+    Scopes { sleeper: String, reply: oneshot::Sender<Vec<Scope>> },
+    Post { sleeper: String, sensor: String, body: Vec<u8>, reply: oneshot::Sender<Posted> },
+    Message { topic: String, payload: Vec<u8>, retained: bool },
+    Broker { is_connected: bool },
+    Forget { sleeper: String, from: Timestamp, to: Timestamp, reply: oneshot::Sender<ForgetGuard> },
+}
+
+/// While it is held, no night is scored again from what the store is about to erase.
+pub(crate) type ForgetGuard = Arc<()>;
+
+/// How many readings a post held, or why it could not be read.
+pub(crate) type Posted = Result<usize, String>;
+
+impl Hub {
+    pub(crate) fn new(
+        config: Config,
+        clock: Clock,
+        store: Store,
+        simulated: bool,
+    ) -> (Arc<Self>, mpsc::Receiver<Request>) {
+        let (requests, asked) = mpsc::channel(256);
+        let unseen = |sleeper: &crate::settings::Sleeper| SleeperStatus {
+            id: sleeper.id.clone(),
+            name: sleeper.name.clone(),
+            ..SleeperStatus::default()
+        };
+        let hub = Self {
+            sleepers: Mutex::new(config.sleepers.iter().map(unseen).collect()),
+            config,
+            clock,
+            store,
+            simulated,
+            faults: Mutex::default(),
+            updates: broadcast::channel(UPDATE_BACKLOG).0,
+            requests,
+            stop: watch::channel(false).0,
+        };
+        (Arc::new(hub), asked)
+    }
+
+    pub(crate) fn zone(&self) -> &TimeZone {
+        &self.config.zone
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        Status {
+            hub: self.config.hub.clone(),
+            version: env!("CARGO_PKG_VERSION"),
+            time: self.clock.now(),
+            timezone: self.zone().iana_name().unwrap_or("local").to_owned(),
+            simulated: self.simulated,
+            faults: lock(&self.faults).clone(),
+            sleepers: lock(&self.sleepers).clone(),
+        }
+    }
+
+    pub(crate) fn sleeper_status(&self, id: &str) -> Option<SleeperStatus> {
+        lock(&self.sleepers).iter().find(|sleeper| sleeper.id == id).cloned()
+    }
+
+    pub(crate) fn set_sleeper_status(&self, index: usize, status: SleeperStatus) {
+        if let Some(slot) = lock(&self.sleepers).get_mut(index) {
+            *slot = status;
+        }
+    }
+
+    /// Shows or clears a part's fault, and logs it once rather than at every try.
+    pub(crate) fn report(&self, part: &str, state: Result<(), String>) {
+        let mut faults = lock(&self.faults);
+        match state {
+            Ok(()) if faults.remove(part).is_some() => log::info!("{part}: working again"),
+            Err(fault) if faults.get(part) != Some(&fault) => {
+                log::warn!("{part}: {fault}");
+                faults.insert(part.to_owned(), fault);
+            }
+            _ => {}
+        }
+    }
+
+    pub(crate) fn subscribe(&self) -> broadcast::Receiver<Update> {
+        self.updates.subscribe()
+    }
+
+    pub(crate) fn tell(&self, sleeper: &str, news: News) {
+        // With no listener there is nobody to tell.
+        let _ = self.updates.send(Update { sleeper: sleeper.into(), news });
+    }
+
+    /// The night that has not ended yet, scored as if it ended with the last epoch in bed.
+    pub(crate) async fn night_so_far(&self, sleeper: &str) -> Option<Night> {
+        self.ask(|reply| Request::NightSoFar { sleeper: sleeper.into(), reply }).await.flatten()
+    }
+
+    pub(crate) async fn scopes(&self, sleeper: &str) -> Vec<Scope> {
+        let scopes = self.ask(|reply| Request::Scopes { sleeper: sleeper.into(), reply });
+        scopes.await.unwrap_or_default()
+    }
+
+    /// Hands the body of a post to a `push` sensor.
+    pub(crate) async fn post(&self, sleeper: &str, sensor: &str, body: Vec<u8>) -> Posted {
+        let (sleeper, sensor) = (sleeper.into(), sensor.into());
+        let posted = self.ask(|reply| Request::Post { sleeper, sensor, body, reply }).await;
+        posted.unwrap_or_else(|| Err("hypnod is stopping; post it again later".into()))
+    }
+
+    /// Hands a broker's message to the `mqtt` sensors. It waits rather than lose a change.
+    pub(crate) async fn deliver(&self, topic: &str, payload: &[u8], retained: bool) {
+        let message = Request::Message { topic: topic.into(), payload: payload.into(), retained };
+        let _ = self.requests.send(message).await;
+    }
+
+    /// Says whether the `mqtt` sensors can be heard. They cannot until this is first called.
+    pub(crate) async fn set_broker_connected(&self, is_connected: bool) {
+        let _ = self.requests.send(Request::Broker { is_connected }).await;
+    }
+
+    /// Drops what the pipeline holds in memory of a span, so that it is not stored again.
+    pub(crate) async fn forget(
+        &self,
+        sleeper: &str,
+        from: Timestamp,
+        to: Timestamp,
+    ) -> Option<ForgetGuard> {
+        self.ask(|reply| Request::Forget { sleeper: sleeper.into(), from, to, reply }).await
+    }
+
+    pub(crate) fn stop(&self) {
+        self.stop.send_replace(true);
+    }
+
+    /// Resolves once the daemon is stopping. An output then has a few seconds to take its leave.
+    pub(crate) async fn stopped(&self) {
+        let _ = self.stop.subscribe().wait_for(|stopping| *stopping).await;
+    }
+
+    async fn ask<T>(&self, request: impl FnOnce(oneshot::Sender<T>) -> Request) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.requests.send(request(reply)).await.ok()?;
+        answer.await.ok()
+    }
+}

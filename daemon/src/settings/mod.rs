@@ -1,0 +1,116 @@
+//! The configuration, checked for sense as well as syntax.
+
+pub(crate) mod care;
+mod fault;
+pub(crate) mod mail;
+pub(crate) mod mqtt;
+mod parse;
+pub(crate) mod store;
+pub(crate) mod trust;
+mod values;
+pub(crate) mod web;
+pub(crate) mod webhook;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use hypnod_drivers::Placement;
+use hypnod_drivers::live::Device;
+use jiff::tz::TimeZone;
+
+use hypnod_core::night::NightRules;
+pub(crate) use values::{ConfigPath, Secret, is_id};
+
+const FILE_NAME: &str = "hypnod.toml";
+const MAX_FILE: u64 = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Config {
+    /// Made of `A-Z`, `a-z`, `0-9`, `-` and `_`, as is every id.
+    pub hub: String,
+    pub data_dir: PathBuf,
+    pub zone: TimeZone,
+    pub night: NightRules,
+    pub mqtt: Option<mqtt::Settings>,
+    pub web: web::Settings,
+    pub store: store::Settings,
+    pub mail: Option<mail::MailSettings>,
+    pub sleepers: Vec<Sleeper>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sleeper {
+    pub id: String,
+    /// Any text on one line.
+    pub name: String,
+    /// An id that the sleepers of one bed have in common; `None` for someone who sleeps alone.
+    pub bed: Option<String>,
+    /// A shipped model's name or a folder.
+    pub model: String,
+    pub care: Option<care::Settings>,
+    pub sensors: Vec<Sensor>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sensor {
+    pub name: String,
+    pub placement: Placement,
+    /// What a `push` sensor's posts must carry.
+    pub token: Option<Secret>,
+    pub device: Device,
+}
+
+/// The flag of every command that reads the configuration.
+#[derive(clap::Args, Clone, Debug)]
+pub(crate) struct ConfigFlag {
+    /// The configuration [default: hypnod.toml here, in ~/.config/hypnod or in /etc/hypnod]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl ConfigFlag {
+    pub(crate) fn load(&self) -> Result<Config> {
+        let path = self.config.clone().map_or_else(find, Ok)?;
+        let text = values::read_text(&path, MAX_FILE).map_err(|error| {
+            anyhow!("{}: {error}; name a readable configuration with --config", path.display())
+        })?;
+        Config::parse(&text, &path)
+    }
+}
+
+impl Config {
+    /// Reads the text of the file at `path`.
+    pub(crate) fn parse(text: &str, path: &Path) -> Result<Self> {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        values::within(folder, || parse::config(text, folder))
+            .map_err(|fault| anyhow!("{}", fault.describe(path, text)))
+    }
+
+    pub(crate) fn sleeper(&self, id: &str) -> Option<&Sleeper> {
+        self.sleepers.iter().find(|sleeper| sleeper.id == id)
+    }
+
+    /// The topics that the `mqtt` sensors listen to.
+    pub(crate) fn sensor_topics(&self) -> Vec<String> {
+        let sensors = self.sleepers.iter().flat_map(|sleeper| &sleeper.sensors);
+        let topics = sensors.flat_map(|sensor| match sensor.device.feed() {
+            hypnod_drivers::live::Feed::Topics(topics, _) => topics,
+            _ => Vec::new(),
+        });
+        topics.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+}
+
+fn find() -> Result<PathBuf> {
+    let folders = [PathBuf::new(), user_folder("XDG_CONFIG_HOME", ".config"), "/etc/hypnod".into()];
+    folders.into_iter().map(|folder| folder.join(FILE_NAME)).find(|path| path.exists()).context(
+        "no hypnod.toml here, in ~/.config/hypnod or in /etc/hypnod; \
+         write one (`hypnod scan` prints a start) or name one with --config",
+    )
+}
+
+/// hypnod's folder under an XDG base directory.
+fn user_folder(variable: &str, under_home: &str) -> PathBuf {
+    let base = std::env::var_os(variable).filter(|value| !value.is_empty()).map(PathBuf::from);
+    base.unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join(under_home)).join("hypnod")
+}

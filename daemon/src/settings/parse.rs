@@ -1,0 +1,251 @@
+//! From TOML to a [`Config`], keeping track of lines for the errors.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use hypnod_drivers::live::Device;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use toml::{Spanned, Table};
+
+use super::fault::{Fault, syntax_fault};
+use super::values::{MAX_ID, is_id};
+use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
+use super::{care, mail, mqtt, store, web};
+use hypnod_core::night::NightRules;
+
+const MAX_NAME: usize = 80;
+const MIN_TOKEN: usize = 12;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    hub: Option<Spanned<String>>,
+    data_dir: Option<ConfigPath>,
+    timezone: Option<Spanned<String>>,
+    night: Option<Spanned<NightRules>>,
+    mqtt: Option<Spanned<mqtt::Settings>>,
+    web: Option<Spanned<web::Settings>>,
+    store: Option<Spanned<store::Settings>>,
+    mail: Option<Spanned<mail::MailSettings>>,
+    #[serde(default)]
+    sleeper: Vec<Spanned<SleeperTable>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SleeperTable {
+    id: Option<Spanned<String>>,
+    name: Option<Spanned<String>>,
+    bed: Option<Spanned<String>>,
+    model: Option<String>,
+    care: Option<Spanned<care::Settings>>,
+    #[serde(default)]
+    sensor: Vec<Spanned<Table>>,
+}
+
+pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
+    let file: File = toml::from_str(text).map_err(|error| syntax_fault(&error, text))?;
+    if file.sleeper.is_empty() {
+        let message = "no sleeper; add a [[sleeper]] with a [[sleeper.sensor]]".into();
+        return Err(Fault { message, at: None });
+    }
+    let (has_mail, has_broker) = (file.mail.is_some(), file.mqtt.is_some());
+    let mut sleepers: Vec<Sleeper> = Vec::new();
+    for table in file.sleeper {
+        let span = table.span();
+        let sleeper = sleeper(table, sleepers.len(), folder, has_mail, has_broker)?;
+        if sleepers.iter().any(|other| other.id.eq_ignore_ascii_case(&sleeper.id)) {
+            let message =
+                format!("`id` \"{}\" is used twice; give each sleeper their own", sleeper.id);
+            return Err(Fault::new(span, message));
+        }
+        sleepers.push(sleeper);
+    }
+    share_beds(&mut sleepers);
+    let default_data_dir = || match std::env::var_os("STATE_DIRECTORY") {
+        Some(folder) => folder.into(),
+        None => user_folder("XDG_DATA_HOME", ".local/share").join("data"),
+    };
+    Ok(Config {
+        hub: file.hub.map_or(Ok("bedroom".into()), |hub| id("hub", hub))?,
+        data_dir: file.data_dir.map_or_else(default_data_dir, |path| path.0),
+        zone: file.timezone.map_or(Ok(TimeZone::system()), zone)?,
+        night: checked(file.night, NightRules::validate)?.unwrap_or_default(),
+        mqtt: checked(file.mqtt, mqtt::Settings::validate)?,
+        web: checked(file.web, |web| web.validate(&sleepers))?.unwrap_or_default(),
+        store: checked(file.store, store::Settings::validate)?.unwrap_or_default(),
+        mail: checked(file.mail, mail::MailSettings::validate)?,
+        sleepers,
+    })
+}
+
+fn checked<T>(
+    table: Option<Spanned<T>>,
+    validate: impl FnOnce(&T) -> Result<(), String>,
+) -> Result<Option<T>, Fault> {
+    let Some(table) = table else { return Ok(None) };
+    validate(table.get_ref()).map_err(|message| Fault::new(table.span(), message))?;
+    Ok(Some(table.into_inner()))
+}
+
+fn zone(name: Spanned<String>) -> Result<TimeZone, Fault> {
+    TimeZone::get(name.get_ref()).map_err(|_| {
+        let message = format!(
+            "`timezone` {:?} is not known; use a name such as \"Europe/Berlin\"",
+            name.get_ref()
+        );
+        Fault::new(name.span(), message)
+    })
+}
+
+fn id(key: &str, text: Spanned<String>) -> Result<String, Fault> {
+    if is_id(text.get_ref()) {
+        return Ok(text.into_inner());
+    }
+    let message = format!(
+        "`{key}` {:?} goes into MQTT topics and addresses; use 1 to {MAX_ID} of A-Z, a-z, 0-9, - and _",
+        text.get_ref()
+    );
+    Err(Fault::new(text.span(), message))
+}
+
+fn display_name(name: Spanned<String>) -> Result<String, Fault> {
+    let text = name.get_ref().trim();
+    let breaks_line = |letter: char| letter.is_control() || "\u{2028}\u{2029}".contains(letter);
+    if text.is_empty() || text.chars().count() > MAX_NAME || text.chars().any(breaks_line) {
+        let message = format!(
+            "`name` goes into mail headers and titles; use 1 to {MAX_NAME} characters with no line break"
+        );
+        return Err(Fault::new(name.span(), message));
+    }
+    Ok(text.to_owned())
+}
+
+fn sleeper(
+    table: Spanned<SleeperTable>,
+    index: usize,
+    folder: &Path,
+    has_mail: bool,
+    has_broker: bool,
+) -> Result<Sleeper, Fault> {
+    let (span, table) = (table.span(), table.into_inner());
+    let sleeper_id = match table.id {
+        Some(text) => id("id", text)?,
+        None if index == 0 => "sleeper".into(),
+        None => {
+            return Err(Fault::new(
+                span,
+                "this sleeper has no `id`; add one, such as id = \"right\"",
+            ));
+        }
+    };
+    if table.sensor.is_empty() {
+        let message =
+            format!("sleeper \"{sleeper_id}\" has no sensor; add a [[sleeper.sensor]] below");
+        return Err(Fault::new(span, message));
+    }
+    let mut names = HashSet::new();
+    let sensors =
+        table.sensor.into_iter().map(|table| sensor(table, &mut names, folder, has_broker));
+    let model = table.model.unwrap_or_else(|| "auto".into());
+    let model_folder = folder.join(&model);
+    Ok(Sleeper {
+        name: table.name.map_or(Ok(sleeper_id.clone()), display_name)?,
+        id: sleeper_id,
+        bed: table.bed.map(|bed| id("bed", bed)).transpose()?,
+        model: if model_folder.is_dir() || model.contains('/') {
+            model_folder.display().to_string()
+        } else {
+            model
+        },
+        care: checked(table.care, |care| care.validate(has_mail))?,
+        sensors: sensors.collect::<Result<_, _>>()?,
+    })
+}
+
+fn sensor(
+    table: Spanned<Table>,
+    names: &mut HashSet<String>,
+    folder: &Path,
+    has_broker: bool,
+) -> Result<Sensor, Fault> {
+    let (span, mut table) = (table.span(), table.into_inner());
+    let fault = |message: String| Fault::new(span.clone(), message);
+    let name: Option<String> = take(&mut table, "name").map_err(fault)?;
+    let placement = take(&mut table, "placement").map_err(fault)?;
+    let token: Option<super::Secret> = take(&mut table, "token").map_err(fault)?;
+    let mut device = device(table).map_err(fault)?;
+    device.validate().map_err(fault)?;
+    if let Device::Replay { files, .. } = &mut device {
+        files.iter_mut().for_each(|file| *file = folder.join(&file));
+    }
+
+    let kind = device.kind();
+    let too_short = |token: &super::Secret| token.reveal().is_ok_and(|text| text.len() < MIN_TOKEN);
+    if kind == "push" && token.as_ref().is_none_or(too_short) {
+        return Err(fault(format!(
+            "a push sensor needs a `token` of {MIN_TOKEN} characters or more"
+        )));
+    } else if kind != "push" && token.is_some() {
+        return Err(fault("`token` is for a push sensor only; remove it".into()));
+    } else if kind == "mqtt" && !has_broker {
+        return Err(fault(
+            "a sensor of `kind` \"mqtt\" needs a broker; add an [mqtt] table".into(),
+        ));
+    }
+
+    let name = match name {
+        Some(name) => id("name", Spanned::new(span.clone(), name))?.to_ascii_lowercase(),
+        None => hypnod_core::pipeline::unused_name(kind, names),
+    };
+    if !names.insert(name.clone()) {
+        return Err(fault(format!("`name` \"{name}\" is used twice; give each sensor its own")));
+    }
+    Ok(Sensor { name, placement: placement.unwrap_or_else(|| device.placement()), token, device })
+}
+
+fn take<T: DeserializeOwned>(table: &mut Table, key: &str) -> Result<Option<T>, String> {
+    let value = table.remove(key).map(toml::Value::try_into).transpose();
+    value.map_err(|error| format!("`{key}`: {}", error.message()))
+}
+
+/// serde does not name the key of a wrong value in a tagged enum. The key at fault is the one
+/// without which the complaint changes.
+fn device(table: Table) -> Result<Device, String> {
+    let read =
+        |table: Table| table.try_into::<Device>().map_err(|error| error.message().to_owned());
+    read(table.clone()).map_err(|message| {
+        let is_at_fault = |key: &&String| {
+            let mut rest = table.clone();
+            rest.remove(*key);
+            read(rest).err().as_ref() != Some(&message)
+        };
+        let names_key =
+            message.starts_with("unknown field") || message.starts_with("missing field");
+        let mut keys = table.keys().filter(|key| *key != "kind");
+        match keys.find(is_at_fault) {
+            _ if names_key => message,
+            Some(key) => format!("`{key}`: {message}"),
+            None => format!("`kind`: {message}"),
+        }
+    })
+}
+
+/// A hub's only two sleepers share a bed unless the file says otherwise; a bed with one
+/// sleeper is not shared.
+fn share_beds(sleepers: &mut [Sleeper]) {
+    if let [left, right] = sleepers
+        && left.bed.is_none()
+        && right.bed.is_none()
+    {
+        (left.bed, right.bed) = (Some("bed".into()), Some("bed".into()));
+    }
+    let beds: Vec<_> = sleepers.iter().map(|sleeper| sleeper.bed.clone()).collect();
+    for sleeper in sleepers {
+        if beds.iter().filter(|bed| **bed == sleeper.bed).count() < 2 {
+            sleeper.bed = None;
+        }
+    }
+}
