@@ -31,22 +31,20 @@ impl Link {
 
     /// Connects, delivers, and reconnects with back-off. It never returns; drop it to stop.
     pub async fn run(self, sink: Arc<dyn Sink>) {
-        let pauses = self.transport.pauses();
-        let mut pause = *pauses.start();
+        let mut backoff = self.transport.backoff();
         let mut reported = None;
         loop {
             let started = Instant::now();
             let outlet = Outlet::new(sink.clone());
             let fault = self.transport.connect(outlet.clone()).await;
             if outlet.was_heard() && started.elapsed() > SOUND_AFTER {
-                pause = *pauses.start();
+                backoff.reset();
             }
             if outlet.was_heard() || reported.as_ref() != Some(&fault) {
                 sink.link(Err(fault.clone()));
                 reported = Some(fault);
             }
-            tokio::time::sleep(pause).await;
-            pause = (pause * 2).min(*pauses.end());
+            tokio::time::sleep(backoff.next_delay()).await;
         }
     }
 }

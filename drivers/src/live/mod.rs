@@ -1,5 +1,6 @@
 //! Devices: a pure decoder each, on a few shared transports.
 
+mod backoff;
 pub mod ble;
 pub(crate) mod framing;
 mod link;
@@ -19,6 +20,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
+pub use backoff::Backoff;
 pub use link::{Link, Sink};
 pub use scan::{SerialDevice, serial_ports};
 

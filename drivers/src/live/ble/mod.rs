@@ -5,7 +5,6 @@ pub(super) mod heart_rate;
 pub(super) mod pmd;
 mod session;
 
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use btleplug::api::BDAddr;
@@ -16,7 +15,7 @@ use serde::Deserialize;
 pub use self::bluez::{Wearable, scan};
 use super::link::Outlet;
 use super::transport::{Transport, on_thread};
-use super::{Driver, Feed, Link};
+use super::{Backoff, Driver, Feed, Link};
 use crate::Placement;
 
 /// How long stopping waits for the streams to be stopped and the sensor let go.
@@ -87,8 +86,8 @@ impl Transport for Settings {
     }
 
     /// Scanning disturbs a Pi's Wi-Fi, so an absent watch is looked for once a minute.
-    fn pauses(&self) -> RangeInclusive<Duration> {
-        Duration::from_millis(500)..=Duration::from_secs(50)
+    fn backoff(&self) -> Backoff {
+        Backoff::new(Duration::from_millis(500), Duration::from_secs(50))
     }
 
     fn probe_patience(&self) -> (Duration, String) {

@@ -4,7 +4,6 @@ pub(super) mod ports;
 mod serial;
 mod tcp;
 
-use std::ops::RangeInclusive;
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -14,15 +13,16 @@ use tokio::sync::oneshot;
 pub(super) use serial::{Serial, validate_port};
 pub(super) use tcp::Tcp;
 
+use super::Backoff;
 use super::link::Outlet;
 
 pub(super) trait Transport: Send + Sync {
     /// Makes one connection and delivers from it until it fails. Returns the cause and the mend.
     fn connect(&self, outlet: Outlet) -> BoxFuture<'_, String>;
 
-    /// The first and the longest pause between connections.
-    fn pauses(&self) -> RangeInclusive<Duration> {
-        Duration::from_millis(100)..=Duration::from_secs(10)
+    /// The delays between connections.
+    fn backoff(&self) -> Backoff {
+        Backoff::new(Duration::from_millis(100), Duration::from_secs(10))
     }
 
     /// How long a probe waits for a connection to deliver or fail, and what it says then.
