@@ -44,7 +44,7 @@ impl Lines {
 
 /// What stands at the start of some bytes.
 pub(super) enum Scan {
-    /// A sound frame of this length, which has been dealt with.
+    /// A valid frame of this length, which has been dealt with.
     Frame(usize),
     /// It takes more bytes to tell.
     Incomplete,

@@ -6,10 +6,13 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use super::framing::{Frames, Scan, may_start_with};
-use super::transport::{Serial, validate_port};
-use super::{Decoder, Driver, Feed, Link};
+use super::kind::{Search, parse};
+use super::transport::{BAUD, PORT, Serial, validate_port};
+use super::{ConfigError, Connection, Decoder, Driver, Feed, Format, Framing, Kind, Link, Profile};
+use crate::sim::{Second, Simulation, StandIn, whole};
 use crate::{Placement, Reading, Stamp, Value, Wave, WaveKind};
 
+const BAUDS: &[u32] = &[115_200];
 const WAVE_MARK: &[u8] = b"Odata";
 const RESULTS_MARK: &[u8] = b"Bdata";
 const SEND_WAVES: &[u8] = b"TAOSG";
@@ -21,7 +24,7 @@ const SEQUENCE_WRAP: u8 = 60;
 /// The seconds without a waveform after which it is asked for again, as after a power cut.
 const ASK_EVERY: u32 = 10;
 /// An empty bed's belt may send next to nothing.
-const PATIENCE: Duration = Duration::from_secs(300);
+const TIMEOUT: Duration = Duration::from_secs(300);
 /// The belt says only whether there is movement, not how much.
 const MOVEMENT: f32 = 0.7;
 
@@ -29,6 +32,18 @@ const OUT_OF_BED: u8 = 1;
 const MOVING: u8 = 2;
 const HEAVY_OBJECT: u8 = 4;
 const LAST_STATUS: u8 = 5;
+
+pub(super) static KIND: Kind = Kind {
+    name: "lsm800t",
+    product: "LSM-800-T belt",
+    summary: "A thin belt across the bed, under the chest. It gives heartbeats, breathing, movement and presence.",
+    connection: Connection::Serial,
+    fields: &[PORT, BAUD],
+    parse: parse::<Settings>,
+    formats: &[Format::new("lsm800t", Framing::Stream, || Box::<Belt>::default())],
+    search: Search::Serial(BAUDS),
+    simulation: Some(Simulation::serial(encode)),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,30 +53,22 @@ pub struct Settings {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "lsm800t"
-    }
-
-    fn placement(&self) -> Placement {
-        Placement::Bed
-    }
-
-    fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), ConfigError> {
         validate_port(&self.port, self.baud)
     }
 
-    fn silence_s(&self) -> f64 {
-        PATIENCE.as_secs_f64()
+    fn profile(&self) -> Profile {
+        Profile::streaming(Placement::Bed, TIMEOUT.as_secs_f64())
     }
 
     fn feed(&self) -> Feed {
-        let serial = Serial::new(&self.port, self.baud, &[115_200], Belt::default);
-        Feed::Link(Link::new(serial.patience(PATIENCE)))
+        let serial = Serial::new(&self.port, self.baud, BAUDS, Belt::default);
+        Feed::Link(Link::new(serial.timeout(TIMEOUT)))
     }
 }
 
 #[derive(Default)]
-pub(super) struct Belt {
+struct Belt {
     frames: Frames,
     /// The last sequence number, and the same unwrapped.
     sequence: Option<(u8, f64)>,
@@ -145,4 +152,21 @@ fn values(status: u8, [heart, breathing]: [u8; 2]) -> impl Iterator<Item = Value
     [Value::Presence(present)]
         .into_iter()
         .chain(of_sleeper.into_iter().flatten().filter(move |_| present))
+}
+
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let mut frame = b"Odata".to_vec();
+    for sample in device.bed_samples(25.0, second) {
+        frame.extend((sample.clamp(i16::MIN.into(), i16::MAX.into()) as i16).to_le_bytes());
+    }
+    frame.extend(if second.present { 2200_i16 } else { 300 }.to_le_bytes());
+    let status = match second.present {
+        true if second.movement > 0.0 => MOVING,
+        true => 0,
+        false => OUT_OF_BED,
+    };
+    let tenths = second.breaths_per_min.map(|rate| rate * 10.0);
+    frame.extend(b"Bdata");
+    frame.extend([(device.count % 60) as u8, status, whole(second.heart_rate), whole(tenths)]);
+    frame
 }

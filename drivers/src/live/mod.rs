@@ -2,7 +2,11 @@
 
 mod backoff;
 pub mod ble;
+mod config;
+mod device;
+mod esphome;
 pub(crate) mod framing;
+pub(crate) mod kind;
 mod link;
 mod lsm800t;
 mod movement;
@@ -12,35 +16,41 @@ pub mod murata;
 mod probe;
 mod push;
 mod r60abd1;
+mod replay;
 mod scan;
 mod serial_bcg;
 mod transport;
 
 use std::path::PathBuf;
 
-use serde::Deserialize;
-
 pub use backoff::Backoff;
+pub use config::{ConfigError, DeviceConfig, Profile};
+pub use device::Device;
+pub use kind::{Connection, Field, Format, Framing, Input, Kind, Need};
 pub use link::{Link, Sink};
-pub use scan::{SerialDevice, serial_ports};
+pub use mqtt::topic_matches;
+pub use probe::describe;
+pub use scan::{Found, ScanOptions, ScanReport, SerialDevice, scan, serial_ports};
 
-use crate::{Placement, Reading};
+use crate::Reading;
 
-/// One `[[sleeper.sensor]]` of the configuration, less the keys that all sensors share.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
-pub enum Device {
-    Sca11h(murata::sca11h::Settings),
-    Sca10h(murata::sca10h::Settings),
-    SerialBcg(serial_bcg::Settings),
-    Lsm800t(lsm800t::Settings),
-    Mr60bha2(mr60bha2::Settings),
-    R60abd1(r60abd1::Settings),
-    Ble(ble::Settings),
-    Push(push::Settings),
-    Mqtt(Box<mqtt::Settings>),
-    Replay { files: Vec<PathBuf>, rate_hz: Option<f32>, column: Option<String> },
-}
+/// Every kind of sensor. The configuration, `scan`, `simulate`, the set-up pages, the fuzzer and
+/// the tests all go through this list.
+///
+/// `scan` tries the serial kinds in this order, and any line of numbers passes for a `serial-bcg`.
+pub static KINDS: &[&Kind] = &[
+    &esphome::KIND,
+    &murata::sca11h::KIND,
+    &r60abd1::KIND,
+    &mr60bha2::KIND,
+    &lsm800t::KIND,
+    &murata::sca10h::KIND,
+    &serial_bcg::KIND,
+    &ble::KIND,
+    &push::KIND,
+    &mqtt::KIND,
+    &replay::KIND,
+];
 
 /// How a device's readings reach the daemon.
 pub enum Feed {
@@ -57,11 +67,32 @@ pub enum Feed {
 /// Turns whole messages into readings.
 pub trait Messages: Send {
     fn decode(&mut self, topic: &str, payload: &[u8]) -> Result<Vec<Reading>, String>;
+
+    /// What a message says about the sensor. `retained` is set when a broker replays a stored one.
+    fn receive(&mut self, topic: &str, payload: &[u8], retained: bool) -> Result<Received, String> {
+        let wrap = if retained { Received::Retained } else { Received::Live };
+        self.decode(topic, payload).map(wrap)
+    }
+
+    /// The broker was lost, so messages may have been missed.
+    fn disconnected(&mut self) {}
+}
+
+/// What one message says about its sensor.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Received {
+    /// The sensor has just spoken. It may have measured nothing.
+    Live(Vec<Reading>),
+    /// What the sensor said at some earlier time: a state or dated readings, but not an event.
+    Retained(Vec<Reading>),
+    /// Nothing that the sensor said still holds: the cause and the fix.
+    Unavailable(String),
 }
 
 /// Turns the bytes of one connection into readings. It reads no clock and does no I/O.
 pub trait Decoder: Send {
-    /// Takes the next bytes, and returns how many sound frames or lines they completed.
+    /// Takes the next bytes, and returns how many valid frames or lines they completed.
     fn decode(&mut self, bytes: &[u8], readings: &mut Vec<Reading>) -> usize;
 
     /// How many bytes are held back. No input makes this grow without bound.
@@ -74,25 +105,26 @@ pub trait Decoder: Send {
     fn request(&mut self) -> Option<Vec<u8>> {
         None
     }
+
+    /// When the next bytes arrived, in seconds from any origin.
+    fn set_time(&mut self, _now_s: f64) {}
+
+    /// What is wrong with a device that does answer, and the fix.
+    fn fault(&self) -> Option<String> {
+        None
+    }
 }
 
-/// A fresh decoder of every wire format, by name, for property tests and fuzzers.
+/// Every wire format of every kind, for property tests and fuzzers.
+pub fn formats() -> impl Iterator<Item = &'static Format> {
+    KINDS.iter().flat_map(|kind| kind.formats)
+}
+
+/// A fresh decoder of every wire format, by name.
 ///
 /// Where a format comes in whole messages, each call of `decode` is one message.
 pub fn decoders() -> Vec<(&'static str, Box<dyn Decoder>)> {
-    vec![
-        ("sca11h", Box::<murata::sca11h::Local>::default()),
-        ("sca10h", Box::<murata::sca10h::Module>::default()),
-        ("serial-bcg", Box::new(serial_bcg::TextSamples::new(100.0, Vec::new()))),
-        ("lsm800t", Box::<lsm800t::Belt>::default()),
-        ("mr60bha2", Box::new(mr60bha2::Radar::new(None))),
-        ("r60abd1", Box::new(r60abd1::Radar::new(false))),
-        ("sca11h-cloud", Box::new(Whole(murata::post::Posts::default()))),
-        ("ble-heart-rate", Box::new(Whole(ble::heart_rate::Measurements))),
-        ("ble-pmd", Box::new(Whole(ble::pmd::Streams::default()))),
-        ("push", Box::new(Whole(push::Apps))),
-        ("mqtt", Box::new(Whole(mqtt::Settings::everything_on("")))),
-    ]
+    formats().map(|format| (format.name, format.decoder())).collect()
 }
 
 /// A format of whole messages as a [`Decoder`].
@@ -109,73 +141,8 @@ impl<M: Messages> Decoder for Whole<M> {
 }
 
 /// What the settings of every kind of device provide.
-trait Driver: Sync {
-    fn kind(&self) -> &'static str;
-    fn placement(&self) -> Placement;
-    fn validate(&self) -> Result<(), String>;
-    fn silence_s(&self) -> f64;
+pub(crate) trait Driver: Send + Sync {
+    fn validate(&self) -> Result<(), ConfigError>;
+    fn profile(&self) -> Profile;
     fn feed(&self) -> Feed;
-}
-
-const REPLAY_SILENCE_S: f64 = 600.0;
-
-impl Device {
-    /// `None` for a replay, which is no device: the daemon plays it.
-    fn driver(&self) -> Option<&dyn Driver> {
-        Some(match self {
-            Self::Sca11h(settings) => settings,
-            Self::Sca10h(settings) => settings,
-            Self::SerialBcg(settings) => settings,
-            Self::Lsm800t(settings) => settings,
-            Self::Mr60bha2(settings) => settings,
-            Self::R60abd1(settings) => settings,
-            Self::Ble(settings) => settings,
-            Self::Push(settings) => settings,
-            Self::Mqtt(settings) => settings.as_ref(),
-            Self::Replay { .. } => return None,
-        })
-    }
-
-    /// The `kind` of the configuration.
-    pub fn kind(&self) -> &'static str {
-        self.driver().map_or("replay", Driver::kind)
-    }
-
-    /// Where such a device usually is.
-    pub fn placement(&self) -> Placement {
-        self.driver().map_or(Placement::WornInBed, Driver::placement)
-    }
-
-    /// Checks that the settings make sense, without touching the device.
-    pub fn validate(&self) -> Result<(), String> {
-        match self {
-            Self::Replay { files, .. } if files.is_empty() => {
-                Err("`files` is empty; list the recordings to play".into())
-            }
-            Self::Replay { rate_hz: Some(rate), .. } if !(rate.is_finite() && *rate > 0.0) => {
-                Err(format!("`rate_hz` is {rate}; give the samples a second of the recording"))
-            }
-            _ => self.driver().map_or(Ok(()), Driver::validate),
-        }
-    }
-
-    /// How long the device may say nothing before it counts as silent.
-    pub fn silence_s(&self) -> f64 {
-        self.driver().map_or(REPLAY_SILENCE_S, Driver::silence_s)
-    }
-
-    pub fn feed(&self) -> Feed {
-        match (self, self.driver()) {
-            (_, Some(driver)) => driver.feed(),
-            (Self::Replay { files, rate_hz, column }, None) => {
-                Feed::Files { files: files.clone(), rate_hz: *rate_hz, column: column.clone() }
-            }
-            (_, None) => Feed::Files { files: Vec::new(), rate_hz: None, column: None },
-        }
-    }
-
-    /// Tries the device once: what was heard, or the cause and the mend.
-    pub async fn probe(&self) -> Result<String, String> {
-        probe::probe(self.feed()).await
-    }
 }

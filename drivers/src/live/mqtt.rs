@@ -1,18 +1,77 @@
 //! Values from any MQTT topic, so that a radar or a mat that is already in the house can join.
 
+use std::collections::BTreeSet;
+
 use serde::de::value::MapAccessDeserializer;
 use serde::{Deserialize, Deserializer, de};
-use serde_json::Value as Json;
+use serde_json::{Value as Json, json};
 
-use super::{Driver, Feed, Messages};
+use super::kind::{Search, parse};
+use super::{
+    ConfigError, Connection, Driver, Feed, Field, Format, Framing, Input, Kind, Messages, Need,
+    Profile, Received, Whole,
+};
+use crate::sim::{Second, Simulation, StandIn, whole};
 use crate::{Placement, Reading, Stamp, Value};
 
 /// A mat may speak only when someone gets in or out.
 const PRESENCE_SILENCE_S: f64 = 24.0 * 3600.0;
 const VITALS_SILENCE_S: f64 = 300.0;
+/// With a longer `silence_s`, a dead sensor is noticed too late to help in the night.
+const MAX_WATCHED_SILENCE_S: f64 = 3600.0;
 const YES: [&str; 7] = ["on", "true", "yes", "occupied", "detected", "present", "in_bed"];
 const NO: [&str; 8] = ["off", "false", "no", "unoccupied", "clear", "absent", "empty", "vacant"];
-const NO_VALUE: [&str; 6] = ["", "nan", "none", "null", "unknown", "unavailable"];
+const NO_VALUE: [&str; 5] = ["", "nan", "none", "null", "unknown"];
+const GONE: [&str; 2] = ["unavailable", "offline"];
+
+const SIMULATED: &str = r#"
+presence = { topic = "hypnod-simulate/bed", field = "presence" }
+heart_rate = { topic = "hypnod-simulate/bed", field = "heart_rate" }
+breathing_rate = { topic = "hypnod-simulate/bed", field = "breathing_rate" }
+movement = { topic = "hypnod-simulate/bed", field = "movement" }
+"#;
+
+const fn topic(need: Need, names: [&'static str; 3]) -> Field {
+    Field::new(
+        need,
+        Input::Topic,
+        names,
+        r#"A topic. For JSON messages, write { topic = "...", field = "..." }."#,
+    )
+}
+
+pub(super) static KIND: Kind = Kind {
+    name: "mqtt",
+    product: "Any sensor on MQTT, such as a Zigbee2MQTT mat or a Home Assistant entity",
+    summary: "Takes presence, heart rate, breathing or movement from topics on your broker.",
+    connection: Connection::Mqtt,
+    fields: &[
+        topic(Need::Optional, ["presence", "Presence", "bed-mat/occupancy"]),
+        topic(Need::Optional, ["heart_rate", "Heart rate", "radar/heart_rate"]),
+        topic(Need::Optional, ["breathing_rate", "Breathing rate", "radar/breathing_rate"]),
+        Field::new(
+            Need::Optional,
+            Input::Topic,
+            ["availability", "Availability", "bed-mat/availability"],
+            "The topic that says online or offline. Without it, hypnod may not notice a dead sensor.",
+        ),
+        topic(Need::Advanced, ["interval", "Beat intervals in ms", "strap/intervals"]),
+        topic(Need::Advanced, ["movement", "Movement from 0 to 1", "radar/movement"]),
+        topic(Need::Advanced, ["battery", "Battery in percent", "bed-mat/battery"]),
+        Field::new(
+            Need::Advanced,
+            Input::Number,
+            ["silence_s", "Silent after, in seconds", "300"],
+            "The longest time between two messages of a working sensor.",
+        ),
+    ],
+    parse: parse::<Settings>,
+    formats: &[Format::new("mqtt", Framing::Messages, || {
+        Box::new(Whole(Subscriber::new(Settings::everything_on(""))))
+    })],
+    search: Search::None,
+    simulation: Some(Simulation { encode, endpoint: None, more_settings: SIMULATED }),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,7 +82,16 @@ pub struct Settings {
     interval: Option<Source>,
     movement: Option<Source>,
     battery: Option<Source>,
+    availability: Option<Topics>,
     silence_s: Option<f64>,
+}
+
+/// A device behind a bridge is gone if either is, so there may be several.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a topic in quotes, or a list of topics")]
+enum Topics {
+    One(String),
+    Several(Vec<String>),
 }
 
 /// Where one quantity comes from. A bare topic stands for a table with only `topic`.
@@ -72,7 +140,7 @@ type Meaning = fn(f32) -> Option<Value>;
 
 impl Settings {
     /// Each quantity from the field of its own name in the messages of one topic.
-    pub(super) fn everything_on(topic: &str) -> Self {
+    fn everything_on(topic: &str) -> Self {
         let field = |name: &str| {
             Some(Source { topic: topic.into(), field: Some(name.into()), ..Source::default() })
         };
@@ -83,7 +151,16 @@ impl Settings {
             interval: field("interval"),
             movement: field("movement"),
             battery: field("battery"),
+            availability: None,
             silence_s: None,
+        }
+    }
+
+    fn availability(&self) -> &[String] {
+        match &self.availability {
+            None => &[],
+            Some(Topics::One(topic)) => std::slice::from_ref(topic),
+            Some(Topics::Several(topics)) => topics,
         }
     }
 
@@ -103,122 +180,274 @@ impl Settings {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "mqtt"
-    }
-
-    /// What knows of a heart or a breath is taken for a radar, and anything else for a mat.
-    fn placement(&self) -> Placement {
-        if self.heart_rate.is_some() || self.breathing_rate.is_some() {
-            Placement::Room
-        } else {
-            Placement::Bed
-        }
-    }
-
-    fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), ConfigError> {
         if self.sources().all(|(key, ..)| key == "battery") {
-            return Err("`kind` mqtt has nothing to listen to; give the topic of presence, heart_rate, breathing_rate, interval or movement".into());
+            let problem = "is missing; give the topic of presence, heart_rate, breathing_rate, interval or movement";
+            return Err(ConfigError::new("presence", problem));
         }
         if let Some(silence) =
             self.silence_s.filter(|silence| !(silence.is_finite() && *silence >= 1.0))
         {
-            return Err(format!(
-                "`silence_s` is {silence}; give the most seconds between two messages"
-            ));
+            let problem =
+                format!("is {silence}; give the longest time between two messages, in seconds");
+            return Err(ConfigError::new("silence_s", problem));
         }
+        self.availability().iter().try_for_each(|topic| validate_topic("availability", topic))?;
         self.sources().try_for_each(|(key, source, _)| {
-            if source.scale.is_some_and(|scale| !scale.is_normal()) || source.above.is_some_and(f32::is_nan) {
-                return Err(format!("`{key}` has a scale or threshold that is no number, or a scale of 0; correct it"));
+            if source.scale.is_some_and(|scale| !scale.is_normal())
+                || source.above.is_some_and(f32::is_nan)
+            {
+                return Err(ConfigError::new(
+                    key,
+                    "has a `scale` of 0, or a `scale` or `above` that is not a number; correct it",
+                ));
             }
             validate_topic(key, &source.topic)
         })
     }
 
-    fn silence_s(&self) -> f64 {
-        self.silence_s.unwrap_or(if self.presence.is_some() {
-            PRESENCE_SILENCE_S
-        } else {
-            VITALS_SILENCE_S
-        })
+    /// What knows of a heart or a breath is taken for a radar, and anything else for a mat.
+    fn profile(&self) -> Profile {
+        let is_radar = self.heart_rate.is_some() || self.breathing_rate.is_some();
+        let speaks_on_change = self.presence.is_some();
+        let usual_silence_s = if speaks_on_change { PRESENCE_SILENCE_S } else { VITALS_SILENCE_S };
+        let silence_s = self.silence_s.unwrap_or(usual_silence_s);
+        let is_watched = !self.availability().is_empty() || silence_s <= MAX_WATCHED_SILENCE_S;
+        let blind_spot = match is_radar {
+            true => {
+                "If this sensor dies while the bed is empty, hypnod goes on saying that the bed is empty. Set `availability` to its online/offline topic."
+            }
+            false => {
+                "hypnod cannot notice if this sensor dies, and goes on showing its last state. Set `availability` to its online/offline topic."
+            }
+        };
+        Profile {
+            speaks_on_change,
+            has_vitals: is_radar || self.interval.is_some(),
+            blind_spot: (!is_watched).then_some(blind_spot),
+            ..Profile::streaming(if is_radar { Placement::Room } else { Placement::Bed }, silence_s)
+        }
     }
 
     fn feed(&self) -> Feed {
-        let mut topics: Vec<String> =
-            self.sources().map(|(_, source, _)| source.topic.clone()).collect();
-        topics.sort();
-        topics.dedup();
-        Feed::Topics(topics, Box::new(self.clone()))
+        let values = self.sources().map(|(_, source, _)| &source.topic);
+        let topics: BTreeSet<_> = values.chain(self.availability()).cloned().collect();
+        Feed::Topics(topics.into_iter().collect(), Box::new(Subscriber::new(self.clone())))
     }
 }
 
-pub(super) fn validate_topic(key: &str, topic: &str) -> Result<(), String> {
+pub(super) fn validate_topic(key: &str, topic: &str) -> Result<(), ConfigError> {
     if topic.is_empty() || topic.contains(['+', '#', '\0']) {
-        return Err(format!(
-            "`{key}` has the topic {topic:?}; give one whole topic, without + or #"
-        ));
+        let problem = format!("has the topic {topic:?}; give one whole topic, without + or #");
+        return Err(ConfigError::new(key, problem));
     }
     Ok(())
 }
 
-impl Messages for Settings {
+/// Whether a subscription to `filter` gets the messages of `topic`, by the rules of MQTT.
+pub fn topic_matches(filter: &str, topic: &str) -> bool {
+    // The broker's own topics are not matched by a leading wildcard.
+    if topic.starts_with('$') && filter.starts_with(['+', '#']) {
+        return false;
+    }
+    let mut levels = topic.split('/');
+    for wanted in filter.split('/') {
+        if wanted == "#" {
+            return true;
+        } else if !levels.next().is_some_and(|level| wanted == "+" || wanted == level) {
+            return false;
+        }
+    }
+    levels.next().is_none()
+}
+
+/// Follows the topics of one sensor.
+struct Subscriber {
+    settings: Settings,
+    /// The availability topics that say offline.
+    offline: BTreeSet<String>,
+    /// A bridge may publish a returning device's state just before it calls the device online.
+    early: Option<Reading>,
+}
+
+impl Subscriber {
+    fn new(settings: Settings) -> Self {
+        Self { settings, offline: BTreeSet::new(), early: None }
+    }
+
+    /// `online` or `offline`, plain or as Zigbee2MQTT's `{"state": "online"}`.
+    fn take_availability(&mut self, topic: &str, message: &Json) -> Result<(), String> {
+        let state = message.get("state").unwrap_or(message);
+        let is_online =
+            state.as_str().is_some_and(|word| word.trim().eq_ignore_ascii_case("online"));
+        match if is_online { Ok(Item::Number(1.0)) } else { item(state) } {
+            Ok(Item::Number(1.0)) => drop(self.offline.remove(topic)),
+            Ok(Item::Number(0.0) | Item::Missing | Item::Gone) => {
+                self.offline.insert(topic.into());
+                self.early = None;
+            }
+            _ => {
+                return Err(format!(
+                    "a message on {topic} is neither online nor offline; correct `availability`"
+                ));
+            }
+        }
+        Ok(())
+    }
+
     /// A message is a fault only if nothing in it could be used.
-    fn decode(&mut self, topic: &str, payload: &[u8]) -> Result<Vec<Reading>, String> {
-        let text = || Json::String(String::from_utf8_lossy(payload).into_owned());
-        let message = serde_json::from_slice(payload).unwrap_or_else(|_| text());
+    fn values(&self, topic: &str, message: &Json) -> Result<Received, String> {
         let mut readings = Vec::new();
         let (mut fault, mut understood) = (None, false);
-        for (key, source, meaning) in self.sources().filter(|(_, source, _)| source.topic == topic)
+        for (key, source, meaning) in
+            self.settings.sources().filter(|(_, source, _)| source.topic == topic)
         {
-            match source.numbers(&message) {
-                Ok(numbers) => {
-                    understood = true;
-                    let values = numbers.into_iter().filter_map(meaning);
-                    readings.extend(values.map(|value| Reading { stamp: Stamp::Arrival, value }));
-                }
+            let items = match source.items(message) {
+                Ok(items) => items,
                 Err(cause) => {
-                    fault = Some(format!("a message on {topic} {cause}; correct `{key}`"))
+                    fault = Some(format!("a message on {topic} {cause}; correct `{key}`"));
+                    continue;
+                }
+            };
+            understood = true;
+            for item in items {
+                // A rate expires by itself, and a radar has none for an empty bed. Presence holds.
+                let ends_all = key == "presence"
+                    || item == Item::Gone && key != "battery" && self.settings.presence.is_none();
+                match item {
+                    Item::Number(number) => readings.extend(
+                        source
+                            .adjust(number)
+                            .and_then(meaning)
+                            .map(|value| Reading { stamp: Stamp::Arrival, value }),
+                    ),
+                    _ if ends_all => return Ok(unavailable(topic, "unavailable")),
+                    _ => {}
                 }
             }
         }
-        fault.filter(|_| !understood).map_or(Ok(readings), Err)
+        fault.filter(|_| !understood).map_or(Ok(Received::Live(readings)), Err)
     }
 }
 
+fn unavailable(topic: &str, state: &str) -> Received {
+    Received::Unavailable(format!(
+        "{topic} says that the sensor is {state}; check its power or battery, and its connection"
+    ))
+}
+
+/// Only a state outlasts the moment at which it was measured.
+fn states(mut readings: Vec<Reading>) -> Vec<Reading> {
+    readings.retain(|reading| matches!(reading.value, Value::Presence(_) | Value::Battery(_)));
+    readings
+}
+
+impl Messages for Subscriber {
+    fn decode(&mut self, topic: &str, payload: &[u8]) -> Result<Vec<Reading>, String> {
+        match self.receive(topic, payload, false)? {
+            Received::Live(readings) | Received::Retained(readings) => Ok(readings),
+            Received::Unavailable(_) => Ok(Vec::new()),
+        }
+    }
+
+    fn receive(&mut self, topic: &str, payload: &[u8], retained: bool) -> Result<Received, String> {
+        let text = || Json::String(String::from_utf8_lossy(payload).into_owned());
+        let message = serde_json::from_slice(payload).unwrap_or_else(|_| text());
+        let is_availability = self.settings.availability().iter().any(|own| own == topic);
+        if is_availability {
+            self.take_availability(topic, &message)?;
+        }
+        let received = self.values(topic, &message);
+        if let Some(offline) = self.offline.first() {
+            match received {
+                Ok(Received::Live(readings)) if !retained => {
+                    let presence =
+                        readings.into_iter().rfind(|one| matches!(one.value, Value::Presence(_)));
+                    self.early = presence.or(self.early.take());
+                }
+                _ => self.early = None,
+            }
+            return Ok(unavailable(offline, "offline"));
+        }
+        Ok(match received? {
+            Received::Live(_) if is_availability && self.early.is_some() => {
+                Received::Retained(self.early.take().into_iter().collect())
+            }
+            Received::Live(readings) if retained => Received::Retained(states(readings)),
+            received => received,
+        })
+    }
+
+    /// An `online` that is not retained may have been missed. A retained `offline` comes again.
+    fn disconnected(&mut self) {
+        self.offline.clear();
+        self.early = None;
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Item {
+    Number(f32),
+    /// The sensor has no value.
+    Missing,
+    /// The sensor cannot be reached.
+    Gone,
+}
+
 impl Source {
-    /// None, one, or several from a list.
-    fn numbers(&self, message: &Json) -> Result<Vec<f32>, String> {
+    /// One, or several from a list.
+    fn items(&self, message: &Json) -> Result<Vec<Item>, String> {
+        // A bridge says these plainly, even on a topic that otherwise holds JSON.
+        if let Ok(item @ (Item::Missing | Item::Gone)) = item(message) {
+            return Ok(vec![item]);
+        }
         let mut found = message;
         for step in self.field.iter().flat_map(|path| path.split('.')) {
             let next = found.get(step).or_else(|| found.get(step.parse::<usize>().ok()?));
             found = next.ok_or_else(|| format!("has no field {step:?}"))?;
         }
-        let items = found.as_array().map_or(std::slice::from_ref(found), Vec::as_slice);
-        let numbers: Vec<Option<f32>> = items.iter().map(number).collect::<Result<_, _>>()?;
-        let adjusted = numbers.into_iter().flatten().map(|number| self.adjust(number));
-        Ok(adjusted.filter(|number| number.is_finite()).collect())
+        found
+            .as_array()
+            .map_or(std::slice::from_ref(found), Vec::as_slice)
+            .iter()
+            .map(item)
+            .collect()
     }
 
-    fn adjust(&self, number: f32) -> f32 {
+    fn adjust(&self, number: f32) -> Option<f32> {
         let number = if self.above.is_some_and(|floor| number <= floor) { 0.0 } else { number };
-        if self.invert { (number == 0.0).into() } else { number * self.scale.unwrap_or(1.0) }
+        let number =
+            if self.invert { (number == 0.0).into() } else { number * self.scale.unwrap_or(1.0) };
+        number.is_finite().then_some(number)
     }
 }
 
-fn number(item: &Json) -> Result<Option<f32>, String> {
-    let word = match item {
-        Json::Null => return Ok(None),
-        Json::Bool(yes) => return Ok(Some((*yes).into())),
-        Json::Number(number) => return Ok(number.as_f64().map(|number| number as f32)),
+fn item(json: &Json) -> Result<Item, String> {
+    let word = match json {
         Json::String(word) => word.trim().to_ascii_lowercase(),
         Json::Array(_) | Json::Object(_) => {
             return Err("holds several values and needs a `field`".into());
         }
+        _ => json.to_string(),
     };
     match word.as_str() {
-        word if YES.contains(&word) => Ok(Some(1.0)),
-        word if NO.contains(&word) => Ok(Some(0.0)),
-        word if NO_VALUE.contains(&word) => Ok(None),
-        word => word.parse().map(Some).map_err(|_| "is neither a number nor ON or OFF".into()),
+        word if YES.contains(&word) => Ok(Item::Number(1.0)),
+        word if NO.contains(&word) => Ok(Item::Number(0.0)),
+        word if NO_VALUE.contains(&word) => Ok(Item::Missing),
+        word if GONE.contains(&word) => Ok(Item::Gone),
+        word => match word.parse::<f32>() {
+            Ok(number) => Ok(if number.is_finite() { Item::Number(number) } else { Item::Missing }),
+            Err(_) => Err("is neither a number nor ON or OFF".into()),
+        },
     }
+}
+
+fn encode(_device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let message = json!({
+        "presence": second.present,
+        "heart_rate": whole(second.heart_rate),
+        "breathing_rate": whole(second.breaths_per_min),
+        "movement": second.movement,
+    });
+    message.to_string().into_bytes()
 }

@@ -5,16 +5,23 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 use super::framing::{Frames, Samples, Scan, xor};
+use super::kind::{Search, parse};
 use super::movement::QuietLevel;
-use super::transport::{Serial, validate_port};
-use super::{Decoder, Driver, Feed, Link};
+use super::transport::{BAUD, PORT, Serial, validate_port};
+use super::{
+    ConfigError, Connection, Decoder, Driver, Feed, Field, Format, Framing, Input, Kind, Link,
+    Need, Profile,
+};
+use crate::sim::{Second, Simulation, StandIn};
 use crate::{Placement, Reading, Stamp, Value, WaveKind};
 
+const BAUDS: &[u32] = &[115_200, 1_382_400];
 const START: u8 = 0x01;
 const HEADER: usize = 8;
 const MAX_DATA: usize = 512;
-/// Units have been measured at 8 and at 15.6 phases a second.
+/// Units send 8, 15.6 or 20 phases a second. This is assumed where there is no clock to measure by.
 const USUAL_RATE_HZ: f32 = 16.0;
+const RATES_HZ: std::ops::RangeInclusive<f32> = 2.0..=100.0;
 /// Presence comes eight times a second. While it does not change, one report in this many is kept.
 const PRESENCE_KEPT: u8 = 4;
 
@@ -23,6 +30,27 @@ const BREATHING_RATE: u16 = 0x0A14;
 const HEART_RATE: u16 = 0x0A15;
 const PRESENCE: u16 = 0x0F09;
 const FIRMWARE: u16 = 0xFFFF;
+
+pub(super) static KIND: Kind = Kind {
+    name: "mr60bha2",
+    product: "Seeed MR60BHA2 or Hi-Link LD6002 radar, wired to a serial port",
+    summary: "A radar above the headboard. It gives heart rate, breathing, movement and presence.",
+    connection: Connection::Serial,
+    fields: &[
+        PORT,
+        BAUD,
+        Field::new(
+            Need::Advanced,
+            Input::Number,
+            ["rate_hz", "Phase reports a second", "16"],
+            "Leave it empty, and hypnod measures it.",
+        ),
+    ],
+    parse: parse::<Settings>,
+    formats: &[Format::new("mr60bha2", Framing::Stream, || Box::new(Radar::new(None)))],
+    search: Search::Serial(BAUDS),
+    simulation: Some(Simulation::serial(encode)),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -33,51 +61,39 @@ pub struct Settings {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "mr60bha2"
-    }
-
-    fn placement(&self) -> Placement {
-        Placement::Room
-    }
-
-    fn validate(&self) -> Result<(), String> {
-        if let Some(rate) = self.rate_hz.filter(|rate| !(2.0..=100.0).contains(rate)) {
-            return Err(format!(
-                "`rate_hz` is {rate}; give the radar's phase reports a second, such as 8 or 16"
-            ));
+    fn validate(&self) -> Result<(), ConfigError> {
+        if let Some(rate) = self.rate_hz.filter(|rate| !RATES_HZ.contains(rate)) {
+            let problem =
+                format!("is {rate}, which no radar sends; remove it, and hypnod measures the rate");
+            return Err(ConfigError::new("rate_hz", problem));
         }
         validate_port(&self.port, self.baud)
     }
 
-    fn silence_s(&self) -> f64 {
-        20.0
+    fn profile(&self) -> Profile {
+        Profile {
+            measures_rate: self.rate_hz.is_none(),
+            ..Profile::streaming(Placement::Room, 20.0)
+        }
     }
 
     fn feed(&self) -> Feed {
         let rate_hz = self.rate_hz;
-        let serial =
-            Serial::new(&self.port, self.baud, &[115_200, 1_382_400], move || Radar::new(rate_hz));
+        let serial = Serial::new(&self.port, self.baud, BAUDS, move || Radar::new(rate_hz));
         Feed::Link(Link::new(serial.if_garbled(
-            "flash a passthrough, since the kit's own USB port does not carry the radar's frames",
+            "use kind = \"esphome\" for Seeed's kit, whose USB port does not carry the radar's frames; an LD6002 needs 1 A, and an adapter that is not a CP210x",
         )))
     }
 }
 
-pub(super) struct Radar {
+struct Radar {
     frames: Frames,
     reports: Reports,
 }
 
 impl Radar {
-    pub fn new(rate_hz: Option<f32>) -> Self {
-        let rate_hz = rate_hz.unwrap_or(USUAL_RATE_HZ);
-        let reports = Reports {
-            present: None,
-            presence_skipped: 0,
-            breathing: Samples::new(WaveKind::Breathing, rate_hz),
-            travel: Travel { window: rate_hz as u32, ..Travel::default() },
-        };
+    fn new(rate_hz: Option<f32>) -> Self {
+        let reports = Reports { phases: rate_hz.map(Phases::new), ..Reports::default() };
         Self { frames: Frames::default(), reports }
     }
 }
@@ -115,11 +131,21 @@ impl Decoder for Radar {
     }
 
     fn buffered(&self) -> usize {
-        self.frames.buffered() + self.reports.breathing.buffered()
+        let held = self.reports.phases.as_ref().map_or(0, |phases| phases.breathing.buffered());
+        self.frames.buffered() + held
     }
 
     fn finish(&mut self, readings: &mut Vec<Reading>) {
-        self.reports.breathing.flush(readings);
+        if let Some(phases) = &mut self.reports.phases {
+            phases.breathing.flush(readings);
+        }
+    }
+
+    fn set_time(&mut self, now_s: f64) {
+        let Reports { phases, meter, .. } = &mut self.reports;
+        if phases.is_none() {
+            *phases = meter.get_or_insert_default().next_read(now_s).map(Phases::new);
+        }
     }
 }
 
@@ -128,12 +154,68 @@ fn checks_out(bytes: &[u8]) -> bool {
     xor(bytes) == 0xFF
 }
 
+#[derive(Default)]
 struct Reports {
     /// Old firmware never says.
     present: Option<bool>,
     presence_skipped: u8,
+    /// `None` until the rate is known.
+    phases: Option<Phases>,
+    meter: Option<RateMeter>,
+}
+
+struct Phases {
     breathing: Samples,
     travel: Travel,
+}
+
+impl Phases {
+    fn new(rate_hz: f32) -> Self {
+        let travel = Travel { window: rate_hz.round() as u32, ..Travel::default() };
+        Self { breathing: Samples::new(WaveKind::Breathing, rate_hz), travel }
+    }
+}
+
+/// Counts the phase reports of an unbroken stretch of time.
+#[derive(Default)]
+struct RateMeter {
+    /// The time of the latest read, and the reports in it.
+    read: (f64, u32),
+    /// The time of the last read before it that held a report.
+    last_s: Option<f64>,
+    seconds: f64,
+    reports: u32,
+}
+
+impl RateMeter {
+    /// The first reads may hold a backlog.
+    const SETTLING_S: f64 = 1.0;
+    const MEASURING_S: f64 = 10.0;
+    const MAX_GAP_S: f64 = 2.0;
+
+    /// The rate, once enough reads are complete.
+    fn next_read(&mut self, now_s: f64) -> Option<f32> {
+        let (read_s, reports) = std::mem::replace(&mut self.read, (now_s, 0));
+        if reports == 0 {
+            return None;
+        }
+        let step_s = read_s - self.last_s.replace(read_s)?;
+        // A pause of the radar is left out. After a pause of the reader, the reports are all there.
+        if step_s > Self::MAX_GAP_S && f64::from(reports) < step_s * f64::from(*RATES_HZ.start()) {
+            return None;
+        }
+        if self.reports == 0 && self.seconds < Self::SETTLING_S {
+            self.seconds += step_s;
+            return None;
+        } else if self.reports == 0 {
+            self.seconds = 0.0;
+        }
+        self.seconds += step_s;
+        self.reports = self.reports.saturating_add(reports);
+        let rate_hz = (f64::from(self.reports) / self.seconds) as f32;
+        let rate_hz = if RATES_HZ.contains(&rate_hz) { rate_hz } else { USUAL_RATE_HZ };
+        (self.seconds >= Self::MEASURING_S).then_some(rate_hz)
+    }
 }
 
 impl Reports {
@@ -149,16 +231,7 @@ impl Reports {
             (BREATHING_RATE, _) => rate.map(Value::BreathingRate),
             (PRESENCE, &[flag @ (0 | 1), ..]) => self.presence(flag == 1),
             // The third phase is the heart's, too coarse and too filtered to time beats by.
-            (PHASES, _) => match float(0).zip(float(1)) {
-                Some((total, breathing)) => {
-                    self.breathing.push(&[breathing], readings);
-                    self.travel.push(total).map(Value::Movement)
-                }
-                None => {
-                    self.breathing.skip(1, readings);
-                    None
-                }
-            },
+            (PHASES, _) => self.phase(float(0).zip(float(1)), readings),
             (FIRMWARE, &[_, major, minor, patch, ..]) => {
                 log::info!(
                     "the MR60BHA2 has firmware {major}.{minor}.{patch}; before 1.6.12 it loses a still sleeper"
@@ -168,6 +241,20 @@ impl Reports {
             _ => None,
         };
         readings.extend(value.map(|value| Reading { stamp: Stamp::Arrival, value }));
+    }
+
+    fn phase(&mut self, pair: Option<(f32, f32)>, readings: &mut Vec<Reading>) -> Option<Value> {
+        if let (None, Some(meter)) = (&self.phases, &mut self.meter) {
+            meter.read.1 = meter.read.1.saturating_add(1);
+            return None;
+        }
+        let phases = self.phases.get_or_insert_with(|| Phases::new(USUAL_RATE_HZ));
+        let Some((total, breathing)) = pair else {
+            phases.breathing.skip(1, readings);
+            return None;
+        };
+        phases.breathing.push(&[breathing], readings);
+        phases.travel.push(total).map(Value::Movement)
     }
 
     fn presence(&mut self, present: bool) -> Option<Value> {
@@ -204,4 +291,21 @@ impl Travel {
         let movement = self.quiet.movement(std::mem::take(&mut self.radians))?;
         Some(((movement - Self::BREATH_MARGIN) / (1.0 - Self::BREATH_MARGIN)).max(0.0))
     }
+}
+
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let counter = (device.count as u16).to_be_bytes();
+    let mut send = |kind: u16, data: &[u8]| {
+        let header = [&[START], &counter[..], &[0, data.len() as u8], &kind.to_be_bytes()].concat();
+        bytes.extend([&header[..], &[!xor(&header)], data, &[!xor(data)]].concat());
+    };
+    send(PRESENCE, &[second.present.into(), 0]);
+    for _ in 0..16 {
+        let chest = device.chest(16.0, second);
+        send(PHASES, &[chest + 2.0, chest, 0.0].map(f32::to_le_bytes).concat());
+    }
+    send(BREATHING_RATE, &second.breaths_per_min.unwrap_or(0.0).round().to_le_bytes());
+    send(HEART_RATE, &second.heart_rate.unwrap_or(0.0).round().to_le_bytes());
+    bytes
 }

@@ -32,11 +32,11 @@ pub(super) async fn probe(feed: Feed) -> Result<String, String> {
 }
 
 async fn listen(link: Link) -> Result<String, String> {
-    let (notes, mut heard) = watch::channel(BTreeMap::new());
+    let (notes, mut heard) = watch::channel(Heard::default());
     let outlet = Outlet::new(Arc::new(Notes(notes)));
-    let (patience, unheard) = link.transport.probe_patience();
+    let (limit, unheard) = link.transport.probe_timeout();
     let enough = async {
-        if tokio::time::timeout(patience, heard.changed()).await.is_ok() {
+        if tokio::time::timeout(limit, heard.changed()).await.is_ok() {
             tokio::time::sleep(LISTEN).await;
         }
     };
@@ -47,27 +47,39 @@ async fn listen(link: Link) -> Result<String, String> {
     if !outlet.was_heard() {
         return Err(fault);
     }
-    let heard: Vec<String> = heard.borrow().values().cloned().collect();
-    if heard.is_empty() {
-        return Ok("it answers, but has measured nothing yet".into());
-    }
-    Ok(format!("heard {}", heard.join(", ")))
+    let heard = heard.borrow();
+    heard.fault.clone().map_or_else(|| Ok(describe(&heard.readings)), Err)
 }
 
-/// The latest reading of each quantity in words, by its place in the sentence.
-struct Notes(watch::Sender<BTreeMap<u8, String>>);
+#[derive(Default)]
+struct Heard {
+    readings: Vec<Reading>,
+    fault: Option<String>,
+}
+
+struct Notes(watch::Sender<Heard>);
 
 impl Sink for Notes {
     fn readings(&self, readings: Vec<Reading>) {
-        self.0.send_modify(|notes| notes.extend(readings.iter().map(|one| describe(&one.value))));
+        self.0.send_modify(|heard| heard.readings.extend(readings));
     }
 
-    fn link(&self, _state: Result<(), String>) {
-        self.0.send_modify(|_| ());
+    fn link(&self, state: Result<(), String>) {
+        self.0.send_modify(|heard| heard.fault = state.err());
     }
 }
 
-fn describe(value: &Value) -> (u8, String) {
+/// The latest reading of each quantity, in words.
+pub fn describe(readings: &[Reading]) -> String {
+    let latest: BTreeMap<_, _> = readings.iter().map(|reading| in_words(&reading.value)).collect();
+    if latest.is_empty() {
+        return "it answers, but has measured nothing yet".into();
+    }
+    format!("heard {}", latest.into_values().collect::<Vec<_>>().join(", "))
+}
+
+/// With its place in the sentence.
+fn in_words(value: &Value) -> (u8, String) {
     match value {
         Value::Presence(true) => (0, "someone there".into()),
         Value::Presence(false) => (0, "nobody there".into()),

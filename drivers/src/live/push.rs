@@ -2,8 +2,14 @@
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::json;
 
-use super::{Driver, Feed, Messages};
+use super::kind::{Search, parse};
+use super::{
+    ConfigError, Connection, Driver, Feed, Field, Format, Framing, Input, Kind, Messages, Need,
+    Profile, Whole,
+};
+use crate::sim::{Second, Simulation, StandIn, whole};
 use crate::{Placement, Reading, Stamp, Value, Wave, WaveKind};
 
 /// A morning export comes once a day, and not at the same hour.
@@ -11,6 +17,32 @@ const SILENCE_S: f64 = 36.0 * 3600.0;
 const STANDARD_GRAVITY: f32 = 9.80665;
 /// A step this many times the usual one is a gap in the samples.
 const GAP: f64 = 2.5;
+
+pub(super) static KIND: Kind = Kind {
+    name: "push",
+    product: "Apple Watch, through Sensor Logger or Health Auto Export",
+    summary: "An app on the phone sends the watch's heart rate and movement, during the night or in the morning.",
+    connection: Connection::Http,
+    fields: &[
+        Field::new(
+            Need::Required,
+            Input::Secret,
+            ["token", "Token", "a-long-random-text"],
+            "Any text of 12 characters or more. Give the app the same.",
+        ),
+        Field::new(
+            Need::Advanced,
+            Input::Text,
+            ["topic", "MQTT topic", "phone/sensors"],
+            "Only if the app sends to your broker instead of to hypnod.",
+        ),
+    ],
+    parse: parse::<Settings>,
+    formats: &[Format::new("push", Framing::Messages, || Box::new(Whole(Apps)))
+        .with_sample(|| StandIn::sample("push").drain(4..6).collect())],
+    search: Search::None,
+    simulation: Some(Simulation { encode, endpoint: None, more_settings: "" }),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,20 +52,17 @@ pub struct Settings {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "push"
-    }
-
-    fn placement(&self) -> Placement {
-        Placement::Worn
-    }
-
-    fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), ConfigError> {
         self.topic.as_deref().map_or(Ok(()), |topic| super::mqtt::validate_topic("topic", topic))
     }
 
-    fn silence_s(&self) -> f64 {
-        SILENCE_S
+    fn profile(&self) -> Profile {
+        let blind_spot = "If the app posts only in the morning, hypnod knows nothing during the night, and notices a dead watch only after 36 hours.";
+        Profile {
+            is_live: false,
+            blind_spot: Some(blind_spot),
+            ..Profile::streaming(Placement::Worn, SILENCE_S)
+        }
     }
 
     fn feed(&self) -> Feed {
@@ -42,6 +71,26 @@ impl Driver for Settings {
             None => Feed::Posts(Box::new(Apps)),
         }
     }
+}
+
+/// One post of Sensor Logger.
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    const RATE_HZ: i64 = 50;
+    const NS: i64 = 1_000_000_000;
+    let start = (device.start_unix_s + i64::from(device.count) - 1).saturating_mul(NS);
+    // Out of bed the wearer is walking about.
+    let shaking_g = 0.004 + 0.6 * if second.present { second.movement } else { 1.0 };
+    let mut entries = Vec::new();
+    for sample in 0..RATE_HZ {
+        let [x, y, z] = [(); 3].map(|()| (device.rng.f32() - 0.5) * shaking_g);
+        let values = json!({"accelerationX": x, "accelerationY": y, "accelerationZ": z, "gravityX": 0, "gravityY": 0, "gravityZ": -1});
+        let time = start.saturating_add(sample * NS / RATE_HZ);
+        entries.push(json!({"name": "wrist motion", "time": time, "values": values}));
+    }
+    if second.heart_rate.is_some() && device.count.is_multiple_of(5) {
+        entries.push(json!({"name": "heart rate", "time": start, "values": {"bpm": whole(second.heart_rate)}}));
+    }
+    json!({"messageId": device.count, "payload": entries}).to_string().into_bytes()
 }
 
 /// It keeps nothing between posts, so their order and repetition do not matter.

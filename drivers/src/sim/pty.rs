@@ -17,7 +17,7 @@ use rustix::termios::{self, OptionalActions};
 pub struct Pty {
     device_end: File,
     /// Keeps the line and its settings alive while no driver has it open.
-    _port_end: OwnedFd,
+    port_end: OwnedFd,
     path: PathBuf,
 }
 
@@ -37,12 +37,19 @@ impl Pty {
         let mut settings = termios::tcgetattr(&port_end)?;
         settings.make_raw();
         termios::tcsetattr(&port_end, OptionalActions::Now, &settings)?;
-        Ok(Self { device_end: device_end.into(), _port_end: port_end, path })
+        Ok(Self { device_end: device_end.into(), port_end, path })
     }
 
     /// What to give a driver as its `port`.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Whether the driver keeps up, so that a write will not block.
+    pub(super) fn is_being_read(&self) -> io::Result<bool> {
+        /// Half of a terminal's input buffer.
+        const MAX_UNREAD: u64 = 2048;
+        Ok(rustix::io::ioctl_fionread(&self.port_end)? < MAX_UNREAD)
     }
 
     /// What the driver has sent since the last call. It does not wait.

@@ -85,6 +85,7 @@ fn a_silent_r60abd1_is_sent_the_makers_queries_and_nothing_else() {
     sent.sort();
     sent.dedup();
     let queries = [
+        "02 A8 00 01 0F 66",
         "80 81 00 01 0F BD",
         "80 83 00 01 0F BF",
         "81 82 00 01 0F BF",
@@ -160,4 +161,12 @@ fn polar_intervals_leave_out_spoilt_beats_and_keep_their_times() {
     let readings = decode("ble-pmd", [hex(frame)]);
     assert_eq!(intervals(&readings), [1000.0, 2000.0]);
     assert_eq!([readings[0].stamp, readings[1].stamp], [-2.5, 0.0].map(Stamp::Counter));
+}
+
+/// From issue 311 of `polar-ble-sdk`.
+#[test]
+fn a_captured_frame_of_polar_intervals_gives_its_five_beats() {
+    let frame = "03 00 00 00 00 00 00 00 00 00 3C 2C 04 06 00 06 3C 09 04 06 00 06
+                 3C A2 03 07 00 06 3C 82 03 09 00 06 3C 23 04 0A 00 06";
+    assert_eq!(intervals(&decode("ble-pmd", [hex(frame)])), [1068.0, 1033.0, 930.0, 898.0, 1059.0]);
 }

@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use hypnod_drivers::live::{Feed, Sink};
+use hypnod_drivers::live::{Feed, Profile, Sink};
 use hypnod_drivers::sim::Pty;
 use hypnod_drivers::{Reading, Value};
 use tokio::runtime::Runtime;
@@ -13,9 +13,10 @@ use tokio::runtime::Runtime;
 use crate::{device, hex, samples, values};
 
 #[derive(Default)]
-struct Heard {
+pub struct Heard {
     readings: Mutex<Vec<Reading>>,
-    states: Mutex<Vec<Result<(), String>>>,
+    pub states: Mutex<Vec<Result<(), String>>>,
+    pub profile: Mutex<Option<Profile>>,
 }
 
 impl Sink for Heard {
@@ -26,22 +27,30 @@ impl Sink for Heard {
     fn link(&self, state: Result<(), String>) {
         self.states.lock().unwrap().push(state);
     }
+
+    fn profile(&self, profile: Profile) {
+        *self.profile.lock().unwrap() = Some(profile);
+    }
+
+    fn speed(&self) -> f64 {
+        50.0
+    }
 }
 
 impl Heard {
-    fn readings(&self) -> Vec<Reading> {
+    pub fn readings(&self) -> Vec<Reading> {
         self.readings.lock().unwrap().clone()
     }
 }
 
-fn start(runtime: &Runtime, config: &str) -> Arc<Heard> {
+pub fn start(runtime: &Runtime, config: &str) -> Arc<Heard> {
     let Feed::Link(link) = device(config).feed() else { panic!() };
     let heard = Arc::<Heard>::default();
     runtime.spawn(link.run(heard.clone()));
     heard
 }
 
-fn wait_until(mut condition: impl FnMut() -> bool) {
+pub fn wait_until(mut condition: impl FnMut() -> bool) {
     let began = Instant::now();
     while !condition() {
         assert!(began.elapsed() < Duration::from_secs(120), "gave up waiting");
@@ -73,6 +82,12 @@ fn a_probe_that_hears_noise_names_the_baud_rate() {
     let fault =
         probe("kind = 'serial-bcg'\nrate_hz = 100\nbaud = 9600", b"\xF8\x80\x00").unwrap_err();
     assert!(fault.contains("9600 baud") && fault.contains("`baud`"), "{fault}");
+}
+
+#[test]
+fn a_probe_of_a_c1001_in_fall_mode_names_the_setting() {
+    let fault = probe("kind = 'r60abd1'", &hex("53 59 02 A8 00 01 01 58 54 43")).unwrap_err();
+    assert!(fault.contains("`sleep_mode = true`"), "{fault}");
 }
 
 #[test]
@@ -122,10 +137,13 @@ fn a_node_that_hangs_up_is_reported_and_called_again() {
 }
 
 fn post(address: SocketAddr, path: &str, body: &str) -> String {
+    request(address, &format!("POST {path}"), body)
+}
+
+fn request(address: SocketAddr, line: &str, body: &str) -> String {
     let mut reply = String::new();
     if let Ok(mut stream) = TcpStream::connect(address) {
-        let _ =
-            write!(stream, "POST {path} HTTP/1.1\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+        let _ = write!(stream, "{line} HTTP/1.1\r\nContent-Length: {}\r\n\r\n{body}", body.len());
         let _ = stream.read_to_string(&mut reply);
     }
     reply
@@ -151,6 +169,11 @@ fn two_nodes_share_one_cloud_port_and_their_calibration_is_left_alone() {
     assert_eq!(values(&right.readings()), [Value::Presence(true), Value::HeartRate(70.0)]);
     assert_eq!(choosy.readings(), []);
     assert!(post(address, "/firmware/device/00aabb/", r#"{"pars":"1"}"#).ends_with("\r\n\r\n{}"));
+    let settings = request(address, "GET /firmware/device/00aabb/", "");
+    assert!(
+        settings.starts_with("HTTP/1.1 200") && settings.contains("Content-Length: 2"),
+        "{settings}"
+    );
     assert!(post(address, "/data/push/", "hello").starts_with("HTTP/1.1 400"));
     assert!(post(address, "/data/push/", &" ".repeat(64 * 1024 + 1)).starts_with("HTTP/1.1 413"));
 }

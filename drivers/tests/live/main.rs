@@ -3,14 +3,17 @@
 
 mod boards;
 mod captured;
+mod esphome;
 mod links;
 mod messages;
 mod murata;
 mod properties;
+mod radars;
 #[path = "../../../tests/support/recordings.rs"]
 mod recordings;
+mod registration;
 
-use hypnod_drivers::live::{Decoder, Device, decoders};
+use hypnod_drivers::live::{ConfigError, Decoder, DeviceConfig, decoders};
 use hypnod_drivers::{Reading, Value, Wave};
 
 fn decoder(name: &str) -> Box<dyn Decoder> {
@@ -50,8 +53,10 @@ fn hex(text: &str) -> Vec<u8> {
     text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
 
-fn device(config: &str) -> Device {
-    let device: Device = toml::from_str(config).unwrap();
-    device.validate().unwrap();
-    device
+fn parse(config: &str) -> Result<DeviceConfig, ConfigError> {
+    DeviceConfig::from_table(config.parse().unwrap())
+}
+
+fn device(config: &str) -> DeviceConfig {
+    parse(config).unwrap()
 }

@@ -1,36 +1,13 @@
-//! Settings, and the messages of phone apps and MQTT topics.
+//! The messages of phone apps and MQTT topics.
 
 use hypnod_drivers::Value::{BreathingRate, HeartRate, Interval, Movement, Presence};
-use hypnod_drivers::live::{Device, Feed};
+use hypnod_drivers::live::{Feed, Messages, Received, topic_matches};
 use hypnod_drivers::{Stamp, Value};
 use serde_json::json;
 
 use crate::{decode, device, values, waves};
 
 const NIGHT_NS: i64 = 1_707_215_400_000_000_000;
-
-#[test]
-fn a_faulty_setting_is_named_first() {
-    for (config, key) in [
-        ("kind = 'sca11h'", "address"),
-        ("kind = 'sca11h'\naddress = 'http://bed/'", "address"),
-        ("kind = 'sca11h'\nlisten = 'bed'", "listen"),
-        ("kind = 'sca11h'\naddress = 'bed'\nport = 1", "port"),
-        ("kind = 'serial-bcg'\nport = 'p'", "rate_hz"),
-        ("kind = 'serial-bcg'\nport = 'p'\nrate_hz = nan", "rate_hz"),
-        ("kind = 'serial-bcg'\nport = 'p'\nrate_hz = 100\ncolumns = [0]", "columns"),
-        ("kind = 'lsm800t'\nport = 'p'\nbaud = 0", "baud"),
-        ("kind = 'ble'\naddress = 'A0:9E'", "address"),
-        ("kind = 'mqtt'\npresence = 'bed/#'", "presence"),
-        ("kind = 'mqtt'\npresence = { topic = 'bed', feild = 'on' }", "feild"),
-        ("kind = 'replay'\nfiles = []", "files"),
-        ("kind = 'replay'\nfiles = ['a']\nspeed = 2", "speed"),
-    ] {
-        let parsed = toml::from_str::<Device>(config).map_err(|error| error.message().to_owned());
-        let fault = parsed.and_then(|device| device.validate()).unwrap_err();
-        assert_eq!(fault.split('`').nth(1), Some(key), "{fault}");
-    }
-}
 
 fn heard(settings: &str, payload: &str) -> Result<Vec<Value>, String> {
     let Feed::Topics(topics, mut messages) = device(&format!("kind = 'mqtt'\n{settings}")).feed()
@@ -69,6 +46,101 @@ fn a_missing_value_is_no_reading_and_a_strange_one_names_its_key() {
     assert_eq!(heard("presence = 't'", "unavailable").unwrap(), []);
     assert!(heard("presence = 't'", "maybe").unwrap_err().contains("`presence`"));
     assert!(heard("presence = 't'", r#"{"on": 1}"#).unwrap_err().contains("`field`"));
+}
+
+const RADAR: &str = "presence = 'p'\nheart_rate = 'h'\navailability = ['a', 'bridge']";
+
+fn subscriber(settings: &str) -> Box<dyn Messages> {
+    let Feed::Topics(_, messages) = device(&format!("kind = 'mqtt'\n{settings}")).feed() else {
+        panic!()
+    };
+    messages
+}
+
+/// What a message says, as `live`, `retained` or `unavailable` and the values.
+fn says(sensor: &mut Box<dyn Messages>, topic: &str, payload: &str, retained: bool) -> String {
+    match sensor.receive(topic, payload.as_bytes(), retained).unwrap() {
+        Received::Live(readings) => format!("live {:?}", values(&readings)),
+        Received::Retained(readings) => format!("retained {:?}", values(&readings)),
+        _ => "unavailable".into(),
+    }
+}
+
+#[test]
+fn a_retained_rate_is_no_reading_and_a_retained_presence_is_marked() {
+    let radar = &mut subscriber(RADAR);
+    assert_eq!(says(radar, "h", "63", true), "retained []");
+    assert_eq!(says(radar, "p", "ON", true), "retained [Presence(true)]");
+    assert_eq!(says(radar, "h", "63", false), "live [HeartRate(63.0)]");
+}
+
+#[test]
+fn a_presence_without_a_value_clears_the_sensor_and_a_rate_without_one_does_not() {
+    let (radar, mat) =
+        (&mut subscriber(RADAR), &mut subscriber("presence = { topic = 'p', field = 'on' }"));
+    for payload in ["unavailable", "unknown", "offline", "Unavailable", "null", ""] {
+        assert_eq!(says(radar, "p", payload, false), "unavailable", "{payload}");
+        assert_eq!(says(mat, "p", payload, true), "unavailable", "{payload}");
+        assert_eq!(says(radar, "h", payload, false), "live []", "{payload}");
+    }
+    assert_eq!(says(mat, "p", r#"{"on": null}"#, false), "unavailable");
+    assert_eq!(says(mat, "p", r#"{"on": true}"#, false), "live [Presence(true)]");
+    assert_eq!(says(&mut subscriber("heart_rate = 'h'"), "h", "unavailable", false), "unavailable");
+}
+
+#[test]
+fn nothing_counts_between_offline_and_online() {
+    for [offline, online] in
+        [["offline", "online"], [r#"{"state":"offline"}"#, r#"{"state":"online"}"#]]
+    {
+        let radar = &mut subscriber(RADAR);
+        assert_eq!(says(radar, "a", offline, true), "unavailable");
+        assert_eq!(says(radar, "p", "ON", true), "unavailable");
+        assert_eq!(says(radar, "bridge", online, true), "unavailable");
+        assert_eq!(says(radar, "a", online, false), "live []");
+        assert_eq!(says(radar, "p", "OFF", false), "live [Presence(false)]");
+    }
+    assert!(
+        subscriber(RADAR).receive("a", b"maybe", false).unwrap_err().contains("`availability`")
+    );
+}
+
+#[test]
+fn a_state_that_comes_just_before_online_is_kept_and_a_lost_broker_forgets_offline() {
+    let radar = &mut subscriber(RADAR);
+    says(radar, "a", "offline", false);
+    assert_eq!(says(radar, "p", "ON", false), "unavailable");
+    assert_eq!(says(radar, "a", "online", false), "retained [Presence(true)]");
+    says(radar, "a", "offline", false);
+    radar.disconnected();
+    assert_eq!(says(radar, "h", "60", false), "live [HeartRate(60.0)]");
+}
+
+#[test]
+fn a_sensor_whose_death_would_go_unnoticed_has_a_blind_spot() {
+    let has_one = |settings: &str| device(settings).profile().blind_spot.is_some();
+    assert!(has_one("kind = 'mqtt'\npresence = 'p'") && has_one("kind = 'push'"));
+    for more in ["availability = 'a'", "silence_s = 120"] {
+        assert!(!has_one(&format!("kind = 'mqtt'\npresence = 'p'\n{more}")));
+    }
+    assert!(!has_one("kind = 'mqtt'\nheart_rate = 'h'"));
+}
+
+#[test]
+fn topics_match_by_level_whatever_their_letters() {
+    for (filter, topic, matches) in [
+        ("étage/lit", "étage/lit", true),
+        ("+/lit", "étage/lit", true),
+        ("寝室/#", "寝室", true),
+        ("a/+", "a/", true),
+        ("étage/lit", "étage/lit/x", false),
+        ("étage/+", "étage", false),
+        ("#", "$SYS/x", false),
+        ("$SYS/x", "$SYS/x", true),
+        ("a", "", false),
+    ] {
+        assert_eq!(topic_matches(filter, topic), matches, "{filter} and {topic}");
+    }
 }
 
 fn wrist(ms: i64, gravity: f32) -> serde_json::Value {

@@ -3,17 +3,15 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use hypnod_drivers::live::decoders;
-use hypnod_drivers::sim::{SimulatedNight, StandIn};
+use hypnod_drivers::live::{Framing, formats};
 use hypnod_drivers::{Reading, Stamp, Value};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::{decode, decoder, hex, samples, values};
+use crate::{decode, decoder, samples, values};
 
-const STREAMS: [&str; 6] = ["sca11h", "sca10h", "serial-bcg", "lsm800t", "mr60bha2", "r60abd1"];
 const SECONDS: usize = 12;
 /// A frame, a line and half a second of samples. A board's first lines wait until they are understood.
 const MAX_HELD: usize = 4096;
@@ -21,38 +19,15 @@ const MAX_HELD: usize = 4096;
 /// What a device sends in each of some seconds of sleep, or some messages of a format.
 fn traffic(name: &str) -> Vec<Vec<u8>> {
     static MADE: LazyLock<HashMap<&str, Vec<Vec<u8>>>> =
-        LazyLock::new(|| names().into_iter().map(|name| (name, make_traffic(name))).collect());
+        LazyLock::new(|| formats().map(|format| (format.name, format.sample())).collect());
     MADE[name].clone()
 }
 
-fn make_traffic(name: &str) -> Vec<Vec<u8>> {
-    let play = |kind| {
-        let mut device = StandIn::new(kind).unwrap();
-        let asleep = SimulatedNight::new(3, 0.5).skip(900).take(SECONDS);
-        asleep.map(move |second| device.bytes(&second))
-    };
-    match name {
-        "sca11h-cloud" => {
-            play("sca11h").map(|row| [b"<Values>", &row[..], b"</Values>"].concat()).collect()
-        }
-        "ble-heart-rate" => vec![hex("16 4E 1B 03 12 03"), hex("19 3C 00 FF 00 00 04")],
-        "ble-pmd" => [
-            "0F 6E",
-            "F0 02 03 00 00",
-            "F0 01 02 00 00 00 01 34 00 01 01 10 00 02 01 08 00 04 01 03",
-            "F0 02 02 00 00 05 01 40 DA 7F 39",
-            "02 64 6C 76 C4 3C C6 7F 07 80 D0 FF 65 01 E4 0F 08 02 FC 07 FF 0C 13 F2",
-            "03 00 00 00 00 00 00 00 00 00 3C E8 03 0A 00 06",
-        ]
-        .map(hex)
-        .into(),
-        "push" => play("push").skip(4).take(2).collect(),
-        kind => play(kind).collect(),
-    }
-}
-
-fn names() -> Vec<&'static str> {
-    decoders().into_iter().map(|(name, _)| name).collect()
+fn names(framings: &[Framing]) -> Vec<&'static str> {
+    formats()
+        .filter(|format| framings.contains(&format.framing))
+        .map(|format| format.name)
+        .collect()
 }
 
 /// Noise with many of the bytes that frames and lines are made of.
@@ -101,7 +76,7 @@ proptest! {
 
     #[test]
     fn any_split_of_the_bytes_gives_the_same_readings(
-        name in select(&STREAMS[..]),
+        name in select(names(&[Framing::Stream, Framing::Session])),
         garbage in noise(80),
         at: Index,
         lengths in vec(1_usize..70, 1..20),
@@ -114,7 +89,7 @@ proptest! {
             rest.split_off(..rest.len().min(*length)).filter(|piece| !piece.is_empty())
         });
         let whole = decode(name, [&bytes]);
-        prop_assert!(whole.len() > SECONDS);
+        prop_assert!(whole.len() > SECONDS || names(&[Framing::Session]).contains(&name));
         prop_assert_eq!(decode(name, pieces), whole);
     }
 
@@ -122,7 +97,7 @@ proptest! {
     /// that the garbage runs into.
     #[test]
     fn garbage_costs_only_the_frames_that_it_touches(
-        name in select(&STREAMS[..]),
+        name in select(names(&[Framing::Stream])),
         garbage in noise(80),
         hit in 3..SECONDS - 3,
         from: Index,
@@ -134,7 +109,7 @@ proptest! {
         let length = seconds[hit].len();
         let from = from.index(length);
         let to = from + to.index(length - from + 1);
-        if to == length && matches!(name, "sca11h" | "serial-bcg") {
+        if to == length && seconds.iter().all(|second| second.ends_with(b"\r\n")) {
             let line_end = untouched[hit].iter().position(|byte| *byte == b'\n').unwrap();
             untouched[hit].drain(..line_end);
         }
@@ -145,8 +120,11 @@ proptest! {
     }
 
     #[test]
-    fn a_spoilt_message_costs_only_itself(name in select(names()), garbage in noise(80), hit: Index) {
-        prop_assume!(!STREAMS.contains(&name));
+    fn a_spoilt_message_costs_only_itself(
+        name in select(names(&[Framing::Messages])),
+        garbage in noise(80),
+        hit: Index,
+    ) {
         let mut messages = traffic(name);
         let kept = measurements(&decode(name, &messages));
         // A first byte that no format knows, since chance can make a sound heart-rate packet.
@@ -156,7 +134,7 @@ proptest! {
 
     #[test]
     fn changed_bytes_give_no_impossible_number_and_no_growing_buffer(
-        name in select(names()),
+        name in select(formats().map(|format| format.name).collect::<Vec<_>>()),
         changes in vec(any::<(Index, Index, u8)>(), 1..12),
         tail in noise(600),
     ) {
@@ -176,6 +154,13 @@ proptest! {
 }
 
 #[test]
+fn the_sample_of_each_format_holds_measurements() {
+    for format in formats() {
+        assert!(!measurements(&decode(format.name, format.sample())).is_empty(), "{}", format.name);
+    }
+}
+
+#[test]
 fn endless_beginnings_fill_no_buffer() {
     let beginnings: [&[u8]; 7] = [
         b"1",
@@ -186,7 +171,8 @@ fn endless_beginnings_fill_no_buffer() {
         b"1,2\n3\n",
         b"7,7\n",
     ];
-    for (name, beginning) in STREAMS.iter().flat_map(|name| beginnings.map(|bytes| (name, bytes))) {
+    let streams = names(&[Framing::Stream, Framing::Session]);
+    for (name, beginning) in streams.iter().flat_map(|name| beginnings.map(|bytes| (name, bytes))) {
         let mut decoder = decoder(name);
         for _ in 0..50 {
             decoder.decode(&beginning.repeat(400), &mut Vec::new());

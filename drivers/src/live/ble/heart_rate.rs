@@ -14,7 +14,7 @@ const FILLERS: [u16; 2] = [512, 500];
 /// Below this heart rate such an interval is no true one.
 const FILLER_BELOW_BPM: u16 = 90;
 
-pub(in crate::live) struct Measurements;
+pub(super) struct Measurements;
 
 impl Messages for Measurements {
     fn decode(&mut self, _topic: &str, payload: &[u8]) -> Result<Vec<Reading>, String> {
@@ -42,4 +42,9 @@ fn values(packet: &[u8]) -> Option<Vec<Value>> {
         .filter(|ticks| *ticks > 0 && !(FILLERS.contains(ticks) && rate < FILLER_BELOW_BPM))
         .map(|ticks| Value::Interval { ms: f32::from(ticks) * 1000.0 / TICKS_PER_S });
     Some((rate > 0).then(|| Value::HeartRate(rate.into())).into_iter().chain(intervals).collect())
+}
+
+/// A packet of a Polar H7, and a made-up one with a wide rate and energy.
+pub(super) fn sample() -> Vec<Vec<u8>> {
+    vec![b"\x16\x4E\x1B\x03\x12\x03".into(), b"\x19\x3C\x00\xFF\x00\x00\x04".into()]
 }

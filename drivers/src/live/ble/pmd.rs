@@ -24,15 +24,21 @@ const FACTOR: u8 = 5;
 /// The bytes of each value of the settings 0 to 5.
 const SETTING_WIDTHS: [usize; 6] = [2, 2, 2, 4, 1, 4];
 /// Movement is told from 3 to 11 Hz, and a faster rate only costs battery.
-const SLOWEST_RATE_HZ: u16 = 25;
+const MIN_RATE_HZ: u16 = 25;
 const MILLI_G: f32 = 0.001;
 /// The g in one count of a Verity Sense that names no factor: 8 g in 16 bits.
 const VERITY_FACTOR: f32 = 8.0 / 32_768.0;
 
+/// An H10 that is taken off stays on for as long as it streams, until its battery is empty. So
+/// acceleration is stopped after this many seconds of it without a pulse.
+const MAX_PULSELESS_S: f64 = 30.0;
+/// An optical sensor has no pulse for a minute after its intervals are started.
+const MAX_PULSELESS_OPTICAL_S: f64 = 120.0;
+
 const INVALID_BEAT: u8 = 1 << 0;
 
 /// One connection's dialogue with the control point, and the frames that it starts.
-pub(in crate::live) struct Streams {
+pub(super) struct Streams {
     /// What is still to be written, in order. The next goes out when the last was answered.
     requests: VecDeque<Vec<u8>>,
     awaiting_reply: bool,
@@ -44,6 +50,10 @@ pub(in crate::live) struct Streams {
     factor: Option<f32>,
     /// The device's nanoseconds at the first frame, which a float could not hold exactly.
     origin: Option<u64>,
+    /// The seconds of acceleration since the last pulse.
+    pulseless_s: f64,
+    /// Acceleration was stopped for lack of a pulse.
+    is_paused: bool,
 }
 
 impl Default for Streams {
@@ -54,9 +64,11 @@ impl Default for Streams {
             started: Vec::new(),
             restarted: false,
             settings: Vec::new(),
-            rate_hz: SLOWEST_RATE_HZ.into(),
+            rate_hz: MIN_RATE_HZ.into(),
             factor: None,
             origin: None,
+            pulseless_s: 0.0,
+            is_paused: false,
         }
     }
 }
@@ -83,13 +95,32 @@ impl Streams {
     }
 
     /// What to write before leaving. An H10 runs its battery flat on a stream that is left on.
-    pub(super) fn farewells(&self) -> impl Iterator<Item = [u8; 2]> {
+    pub(super) fn stop_requests(&self) -> impl Iterator<Item = [u8; 2]> {
         self.started.iter().map(|stream| [STOP, *stream])
     }
 
     /// Whether beat intervals come from here, so that those of the standard service would double them.
     pub(super) fn gives_intervals(&self) -> bool {
         self.started.contains(&INTERVALS)
+    }
+
+    /// Stops acceleration when the readings show that the pulse is gone, and starts it again.
+    pub(super) fn follow_pulse(&mut self, readings: &[Reading]) {
+        for reading in readings {
+            match &reading.value {
+                Value::Wave(wave) => self.pulseless_s += wave.seconds(),
+                Value::HeartRate(_) | Value::Interval { .. } => self.pulseless_s = 0.0,
+                _ => {}
+            }
+        }
+        let limit_s =
+            if self.gives_intervals() { MAX_PULSELESS_OPTICAL_S } else { MAX_PULSELESS_S };
+        let is_off = self.pulseless_s > limit_s;
+        match (std::mem::replace(&mut self.is_paused, is_off), is_off) {
+            (false, true) => self.requests.push_back(vec![STOP, ACCELERATION]),
+            (true, false) => self.start_acceleration(),
+            _ => {}
+        }
     }
 
     /// Takes what was read from the control point, or what it indicated.
@@ -153,9 +184,9 @@ impl Streams {
         {
             let numbers = values.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair));
             let chosen = match id {
-                RATE => numbers
-                    .filter(|rate| *rate > 0)
-                    .min_by_key(|rate| (*rate < SLOWEST_RATE_HZ, *rate)),
+                RATE => {
+                    numbers.filter(|rate| *rate > 0).min_by_key(|rate| (*rate < MIN_RATE_HZ, *rate))
+                }
                 RANGE => numbers.max(),
                 _ => None,
             };
@@ -285,6 +316,19 @@ fn signed(bytes: &[u8], start: usize, bits: usize) -> i32 {
     word.checked_shl(64 - bits as u32).map_or(0, |top| top >> (64 - bits)) as i32
 }
 
+/// The start of a Verity Sense's streams, and a frame of each.
+pub(super) fn sample() -> Vec<Vec<u8>> {
+    let packets: [&[u8]; 6] = [
+        b"\x0F\x6E",
+        b"\xF0\x02\x03\0\0",
+        b"\xF0\x01\x02\0\0\0\x01\x34\0\x01\x01\x10\0\x02\x01\x08\0\x04\x01\x03",
+        b"\xF0\x02\x02\0\0\x05\x01\x40\xDA\x7F\x39",
+        b"\x02\x64\x6C\x76\xC4\x3C\xC6\x7F\x07\x80\xD0\xFF\x65\x01\xE4\x0F\x08\x02\xFC\x07\xFF\x0C\x13\xF2",
+        b"\x03\0\0\0\0\0\0\0\0\0\x3C\xE8\x03\x0A\0\x06",
+    ];
+    packets.map(Vec::from).into()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -307,7 +351,7 @@ mod tests {
         assert_eq!(answer(&mut streams, H10_SETTINGS).unwrap(), H10_START);
         assert_eq!(answer(&mut streams, &[0xF0, 2, 2, 0, 0, 1]), None);
         assert!(!streams.gives_intervals());
-        assert_eq!(streams.farewells().collect::<Vec<_>>(), [[3, 2]]);
+        assert_eq!(streams.stop_requests().collect::<Vec<_>>(), [[3, 2]]);
     }
 
     #[test]
@@ -322,6 +366,40 @@ mod tests {
         assert!((streams.factor.unwrap() - 0.000244).abs() < 1e-7);
         assert_eq!(streams.rate_hz, 52.0);
         assert!(streams.gives_intervals());
+    }
+
+    /// Follows so many seconds of acceleration without a pulse, and gives the next request.
+    fn lie_still(streams: &mut Streams, seconds: usize) -> Option<Vec<u8>> {
+        let frame = [&[2, 0, 0, 0, 0, 0, 0, 0, 0, 1][..], &[0; 25 * 6]].concat();
+        for _ in 0..seconds {
+            let readings = streams.frame(&frame).unwrap();
+            streams.follow_pulse(&readings);
+        }
+        streams.request()
+    }
+
+    #[test]
+    fn acceleration_stops_when_an_h10_is_taken_off_and_starts_when_it_is_put_on() {
+        let mut streams = Streams::default();
+        answer(&mut streams, &[0x0F, 0x05]);
+        answer(&mut streams, H10_SETTINGS);
+        answer(&mut streams, &[0xF0, 2, 2, 0, 0, 1]);
+        assert_eq!(lie_still(&mut streams, 25), None);
+        assert_eq!(lie_still(&mut streams, 10).unwrap(), [3, 2]);
+        assert_eq!(answer(&mut streams, &[0xF0, 3, 2, 0, 0]), None);
+        streams.follow_pulse(&[Reading { stamp: Stamp::Arrival, value: Value::HeartRate(60.0) }]);
+        assert_eq!(streams.request().unwrap(), H10_START);
+    }
+
+    #[test]
+    fn a_verity_sense_may_take_over_a_minute_to_find_the_pulse() {
+        let mut streams = Streams::default();
+        answer(&mut streams, &[0x0F, 0x6E]);
+        answer(&mut streams, &[0xF0, 2, 3, 0, 0]);
+        answer(&mut streams, H10_SETTINGS);
+        answer(&mut streams, &[0xF0, 2, 2, 0, 0]);
+        assert_eq!(lie_still(&mut streams, 90), None);
+        assert_eq!(lie_still(&mut streams, 40).unwrap(), [3, 2]);
     }
 
     #[test]

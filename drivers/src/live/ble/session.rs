@@ -1,5 +1,6 @@
 //! One connection to a sensor, from finding it to letting it go.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use btleplug::api::bleuuid::uuid_from_u16;
@@ -23,16 +24,48 @@ const BATTERY: Uuid = uuid_from_u16(0x2A19);
 const PMD_CONTROL: Uuid = Uuid::from_u128(0xFB005C81_02E7_F387_1CAD_8ACD2D8DF0C8);
 const PMD_DATA: Uuid = Uuid::from_u128(0xFB005C82_02E7_F387_1CAD_8ACD2D8DF0C8);
 
-const CONNECTING: Duration = Duration::from_secs(40);
-const FAREWELL: Duration = Duration::from_millis(900);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(40);
+const DISCONNECT_TIMEOUT: Duration = Duration::from_millis(900);
 /// Notifications do not end when the link does, so after this long without one BlueZ is asked.
 const ASK_AFTER: Duration = Duration::from_secs(2);
 /// A link can look alive and be dead.
-const PATIENCE: Duration = Duration::from_secs(120);
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
 const BATTERY_EVERY: Duration = Duration::from_secs(1800);
 
+/// Connections in a row that ended after Polar's streams were asked for, before a frame of them came.
+///
+/// An H10 with firmware 4 drops the link at that point unless it is paired.
+#[derive(Default)]
+pub(super) struct Drops {
+    count: u32,
+    last: Option<Instant>,
+}
+
+impl Drops {
+    const MAX: u32 = 2;
+    /// The sensor may have been paired since, or have been at the edge of its range.
+    const RETRY_AFTER: Duration = Duration::from_secs(12 * 3600);
+
+    fn allow_streams(&self) -> bool {
+        self.count < Self::MAX || self.last.is_some_and(|last| last.elapsed() > Self::RETRY_AFTER)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Polar {
+    Untouched,
+    Asked,
+    Streaming,
+}
+
 /// Returns why the connection ended.
-pub(super) async fn run(settings: &Settings, outlet: &Outlet, mut stop: Stop) -> String {
+pub(super) async fn run(
+    settings: &Settings,
+    drops: &Mutex<Drops>,
+    outlet: &Outlet,
+    mut stop: Stop,
+) -> String {
+    let drops = || drops.lock().unwrap_or_else(PoisonError::into_inner);
     let peripheral = tokio::select! {
         found = bluez::find(settings) => match found {
             Ok(peripheral) => peripheral,
@@ -40,23 +73,43 @@ pub(super) async fn run(settings: &Settings, outlet: &Outlet, mut stop: Stop) ->
         },
         _ = &mut stop => return "stopped".into(),
     };
-    let mut session = Session { settings, peripheral, streams: Streams::default() };
+    let mut session =
+        Session { settings, peripheral, streams: Streams::default(), polar: Polar::Untouched };
+    let use_streams = settings.polar != Some(false) && drops().allow_streams();
     let fault = tokio::select! {
-        Err(fault) = session.serve(outlet) => fault,
+        Err(fault) = session.serve(outlet, use_streams) => fault,
         _ = stop => "stopped".into(),
     };
     session.leave().await;
-    fault
+    let mut drops = drops();
+    match session.polar {
+        Polar::Untouched => return fault,
+        Polar::Asked => *drops = Drops { count: drops.count + 1, last: Some(Instant::now()) },
+        Polar::Streaming => *drops = Drops::default(),
+    }
+    if drops.allow_streams() {
+        return fault;
+    }
+    format!(
+        "{} drops the connection when asked for Polar's streams, so only its heart rate is read from now on; to get movement too, run `bluetoothctl pair {}` and restart hypnod",
+        settings.label(),
+        session.peripheral.address()
+    )
 }
 
 struct Session<'a> {
     settings: &'a Settings,
     peripheral: Peripheral,
     streams: Streams,
+    polar: Polar,
 }
 
 impl Session<'_> {
-    async fn serve(&mut self, outlet: &Outlet) -> Result<std::convert::Infallible, String> {
+    async fn serve(
+        &mut self,
+        outlet: &Outlet,
+        use_streams: bool,
+    ) -> Result<std::convert::Infallible, String> {
         let label = self.settings.label();
         let failed = |error| {
             format!(
@@ -70,11 +123,9 @@ impl Session<'_> {
             format!("{label} offers no heart rate; switch on its heart-rate broadcasting")
         })?;
         call(self.peripheral.subscribe(&measurement)).await.map_err(failed)?;
-        if self.settings.polar != Some(false)
-            && let Err(error) = self.open_streams().await
-        {
+        if use_streams && let Err(error) = self.open_streams().await {
             log::warn!(
-                "{label} keeps Polar's streams to itself ({error}); its heart rate is still read"
+                "{label} refused Polar's streams ({error}), so only its heart rate is read; pair it with `bluetoothctl pair`"
             );
         }
 
@@ -92,16 +143,17 @@ impl Session<'_> {
                 Ok(Some(notification)) => {
                     heard = Instant::now();
                     let Some(mut readings) = self.decode(&notification) else { continue };
+                    self.streams.follow_pulse(&readings);
                     if heard >= battery_due {
                         battery_due = heard + BATTERY_EVERY;
                         readings.extend(self.battery().await);
                     }
                     outlet.deliver(readings);
                 }
-                Err(_) if heard.elapsed() > PATIENCE => {
+                Err(_) if heard.elapsed() > READ_TIMEOUT => {
                     return Err(format!(
                         "{label} sent nothing for {} s; wear it, and check that it is measuring",
-                        PATIENCE.as_secs()
+                        READ_TIMEOUT.as_secs()
                     ));
                 }
                 Err(_) if call(self.peripheral.is_connected()).await == Ok(true) => {}
@@ -116,9 +168,9 @@ impl Session<'_> {
 
     async fn connect(&self) -> Result<(), String> {
         if !call(self.peripheral.is_connected()).await? {
-            call_within(CONNECTING, self.peripheral.connect()).await?;
+            call_within(CONNECT_TIMEOUT, self.peripheral.connect()).await?;
         }
-        call_within(CONNECTING, self.peripheral.discover_services()).await
+        call_within(CONNECT_TIMEOUT, self.peripheral.discover_services()).await
     }
 
     fn characteristic(&self, uuid: Uuid) -> Option<Characteristic> {
@@ -131,6 +183,7 @@ impl Session<'_> {
         else {
             return Ok(());
         };
+        self.polar = Polar::Asked;
         let features = call(self.peripheral.read(&control)).await?;
         call(self.peripheral.subscribe(&control)).await?;
         call(self.peripheral.subscribe(&data)).await?;
@@ -154,7 +207,10 @@ impl Session<'_> {
                 }
                 Some(readings)
             }
-            PMD_DATA => self.streams.frame(&notification.value),
+            PMD_DATA => {
+                self.polar = Polar::Streaming;
+                self.streams.frame(&notification.value)
+            }
             PMD_CONTROL => {
                 self.streams.control(&notification.value);
                 None
@@ -170,9 +226,9 @@ impl Session<'_> {
     }
 
     async fn leave(&self) {
-        for request in self.streams.farewells() {
-            let _ = call_within(FAREWELL, self.write(&request)).await;
+        for request in self.streams.stop_requests() {
+            let _ = call_within(DISCONNECT_TIMEOUT, self.write(&request)).await;
         }
-        let _ = call_within(FAREWELL, self.peripheral.disconnect()).await;
+        let _ = call_within(DISCONNECT_TIMEOUT, self.peripheral.disconnect()).await;
     }
 }

@@ -4,11 +4,14 @@ use std::time::Duration;
 
 use base64::Engine;
 use serde_json::{Value, json};
+use ureq::unversioned::resolver::DefaultResolver;
+use ureq::unversioned::transport::{Connector, TcpConnector};
 
-use super::sca11h::with_port;
+use super::title_case::TitleCase;
+use crate::live::transport::tcp::with_port;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-const LARGEST_REPLY: u64 = 16 * 1024;
+const MAX_REPLY: u64 = 16 * 1024;
 
 /// The halves of the node's own calibration, a minute each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,11 +25,11 @@ pub enum Progress {
     /// Seconds done, if the node says.
     Running(Option<u8>),
     Done,
-    /// The cause and the mend.
+    /// The cause and the fix.
     Failed(String),
 }
 
-/// One node. Each error is a cause and a mend.
+/// One node. Each error is a cause and a fix.
 pub struct Api {
     agent: ureq::Agent,
     address: String,
@@ -36,7 +39,8 @@ pub struct Api {
 impl Api {
     /// `address` is the host, with a port if its web page is not on 80.
     pub fn new(address: &str, user: &str, password: &str) -> Result<Self, String> {
-        let address = with_port(address, 80).map_err(|fault| format!("the address {fault}"))?;
+        let address =
+            with_port(address, 80).map_err(|error| format!("the address {}", error.problem))?;
         // The login goes to the node alone: through no proxy, and after no redirection.
         let config = ureq::Agent::config_builder()
             .proxy(None)
@@ -45,7 +49,9 @@ impl Api {
             .http_status_as_error(false)
             .timeout_global(Some(TIMEOUT));
         let login = base64::engine::general_purpose::STANDARD.encode(format!("{user}:{password}"));
-        Ok(Self { agent: config.build().into(), address, authorization: format!("Basic {login}") })
+        let connector = Connector::<()>::chain(TcpConnector::default(), TitleCase(()));
+        let agent = ureq::Agent::with_parts(config.build(), connector, DefaultResolver::default());
+        Ok(Self { agent, address, authorization: format!("Basic {login}") })
     }
 
     /// Takes the node out of raw mode, and returns whether it was in it.
@@ -85,26 +91,30 @@ impl Api {
 
     /// How the phase is going.
     pub fn progress(&self) -> Result<Progress, String> {
+        self.progress_and_warning().map(|(progress, _)| progress)
+    }
+
+    /// The same, and why a phase that is done may be inaccurate, with the fix.
+    pub fn progress_and_warning(&self) -> Result<(Progress, Option<&'static str>), String> {
         let reply = self.call("/bcg/cali", None)?;
         let step = number(&reply["step"]).and_then(|step| u8::try_from(step).ok());
-        let fault = match number(&reply["status"]).ok_or_else(|| self.strange("/bcg/cali"))? {
-            0 => return Ok(Progress::Done),
-            -1 => return Ok(Progress::Running(step.filter(|step| *step <= 60))),
-            -2 => "the node has restarted; check its power supply and start again",
-            1 => "the node has not measured the empty bed; start again",
-            2 => {
-                "something shakes the bed; switch off fans and machines, keep still and start again"
+        let done = |warning| (Progress::Done, Some(warning));
+        let failed = |fault: &str| (Progress::Failed(fault.into()), None);
+        Ok(match number(&reply["status"]).ok_or_else(|| self.strange("/bcg/cali"))? {
+            0 => (Progress::Done, None),
+            -1 => (Progress::Running(step.filter(|step| *step <= 60)), None),
+            2 => done("something shook the bed; switch off fans and machines, and keep still"),
+            3 => done("the signal was weak; move the node nearer the chest, along the bed"),
+            7 => done(
+                "something shook the bed and the signal was weak; switch off machines, and move the node nearer the chest",
+            ),
+            -2 => failed("the node has restarted; check its power supply and start again"),
+            1 => failed("the node has not measured the empty bed; start again"),
+            8 => failed("the sensor inside the node does not answer; switch the node off and on"),
+            code => {
+                failed(&format!("calibration ended with the unknown status {code}; start again"))
             }
-            3 => {
-                "the signal is too weak; move the node nearer the chest, along the bed, and start again"
-            }
-            7 => {
-                "something shakes the bed and the signal is too weak; switch off machines, move the node nearer the chest and start again"
-            }
-            8 => "the sensor inside the node does not answer; switch the node off and on",
-            code => &format!("calibration ended with the unknown status {code}; start again"),
-        };
-        Ok(Progress::Failed(fault.into()))
+        })
     }
 
     fn get_number(&self, path: &str, key: &str) -> Result<i64, String> {
@@ -135,7 +145,7 @@ impl Api {
         if matches!(response.status().as_u16(), 401 | 403) {
             return Err(format!("{address} refused the login; give --user and --password"));
         }
-        let text = response.body_mut().with_config().limit(LARGEST_REPLY).read_to_vec();
+        let text = response.body_mut().with_config().limit(MAX_REPLY).read_to_vec();
         text.ok()
             .and_then(|text| serde_json::from_slice(&text).ok())
             .ok_or_else(|| self.strange(path))

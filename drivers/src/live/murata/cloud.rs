@@ -27,10 +27,10 @@ use crate::live::link::Outlet;
 use crate::live::transport::Transport;
 
 /// The largest post, of 90 records, is about 5 KiB.
-const LARGEST_BODY: usize = 64 * 1024;
-const LARGEST_HEAD: usize = 16 * 1024;
+const MAX_BODY: usize = 64 * 1024;
+const MAX_HEAD: usize = 16 * 1024;
 const MAX_CONNECTIONS: usize = 16;
-const MAX_CONNECTION: Duration = Duration::from_secs(10);
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_WAITING_POSTS: usize = 256;
 
 static LISTENERS: Mutex<BTreeMap<SocketAddr, Weak<Listener>>> = Mutex::const_new(BTreeMap::new());
@@ -75,7 +75,7 @@ impl Cloud {
     }
 
     fn explain(&self, error: &io::Error) -> String {
-        let mend = match error.kind() {
+        let fix = match error.kind() {
             ErrorKind::PermissionDenied => {
                 "a port below 1024 needs CAP_NET_BIND_SERVICE, so grant it or change `listen`"
             }
@@ -84,7 +84,7 @@ impl Cloud {
             }
             _ => "give `listen` an address of this machine",
         };
-        format!("cannot listen on {}: {error}; {mend}", self.listen)
+        format!("cannot listen on {}: {error}; {fix}", self.listen)
     }
 }
 
@@ -93,7 +93,7 @@ impl Transport for Cloud {
         self.receive(outlet).boxed()
     }
 
-    fn probe_patience(&self) -> (Duration, String) {
+    fn probe_timeout(&self) -> (Duration, String) {
         let unheard = format!(
             "no node posted to {} in 15 s; on the node's web page set cloud mode, this machine as its URL and a report interval of 5",
             self.listen
@@ -153,9 +153,10 @@ async fn serve(stream: TcpStream, from: IpAddr, deliveries: Deliveries) {
         Ok::<_, Infallible>(response)
     });
     let mut builder = http1::Builder::new();
-    builder.keep_alive(false).half_close(true).max_buf_size(LARGEST_HEAD);
+    // The servers that nodes are known to work with write their headers in title case.
+    builder.title_case_headers(true).keep_alive(false).half_close(true).max_buf_size(MAX_HEAD);
     let connection = builder.serve_connection(TokioIo::new(stream), service);
-    let _ = tokio::time::timeout(MAX_CONNECTION, connection).await;
+    let _ = tokio::time::timeout(CONNECTION_TIMEOUT, connection).await;
 }
 
 async fn answer(
@@ -165,11 +166,16 @@ async fn answer(
 ) -> (StatusCode, String) {
     let path = request.uri().path().trim_end_matches('/');
     let asks_for_settings = path.starts_with("/firmware/device");
-    if request.method() != Method::POST || !(asks_for_settings || path == "/data/push") {
+    let is_expected = match *request.method() {
+        Method::POST => asks_for_settings || path == "/data/push",
+        Method::GET => asks_for_settings,
+        _ => false,
+    };
+    if !is_expected {
         return (StatusCode::NOT_FOUND, "this port takes only the posts of an SCA11H".into());
     }
-    let Ok(body) = Limited::new(request.into_body(), LARGEST_BODY).collect().await else {
-        return (StatusCode::PAYLOAD_TOO_LARGE, format!("a post is at most {LARGEST_BODY} bytes"));
+    let Ok(body) = Limited::new(request.into_body(), MAX_BODY).collect().await else {
+        return (StatusCode::PAYLOAD_TOO_LARGE, format!("a post is at most {MAX_BODY} bytes"));
     };
     if asks_for_settings {
         // Anything more would overwrite the node's calibration.

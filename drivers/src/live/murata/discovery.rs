@@ -1,15 +1,18 @@
 //! Finds SCA11H nodes, which answer a UDP broadcast.
 
 use std::collections::BTreeSet;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4, UdpSocket};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::Deserialize;
 use socket2::{Domain, Socket, Type};
 
+use super::sca11h::{KIND, RECORD_PORT};
+use crate::live::scan::ask_around;
+use crate::live::{Found, ScanOptions, ScanReport};
+
 const CALL: &[u8] = br#"{"type":"SCS-DISCOVER","hostname":"Host-SCS"}"#;
-const CALL_EVERY: Duration = Duration::from_secs(1);
 const MAX_NODES: usize = 256;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -30,31 +33,30 @@ pub fn discover(target: SocketAddrV4, time: Duration) -> io::Result<Vec<Node>> {
             .extend(broadcasts(&std::fs::read_to_string("/proc/net/route").unwrap_or_default()));
     }
     let mut nodes = BTreeSet::new();
-    let mut buffer = [0; 2048];
-    let end = Instant::now() + time;
-    while Instant::now() < end {
-        let sent: Vec<_> =
-            addresses.iter().map(|ip| socket.send_to(CALL, (*ip, target.port()))).collect();
-        sent.into_iter().reduce(Result::or).transpose()?;
-        let next_call = end.min(Instant::now() + CALL_EVERY);
-        while let Some(wait) =
-            next_call.checked_duration_since(Instant::now()).filter(|wait| !wait.is_zero())
-        {
-            socket.set_read_timeout(Some(wait))?;
-            match socket.recv_from(&mut buffer) {
-                Ok((count, from)) if nodes.len() < MAX_NODES => {
-                    nodes.extend(node(&buffer[..count], from.ip()))
-                }
-                Err(error)
-                    if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
-                {
-                    return Err(error);
-                }
-                _ => {}
-            }
-        }
-    }
+    let targets: Vec<_> =
+        addresses.into_iter().map(|ip| SocketAddrV4::new(ip, target.port())).collect();
+    ask_around(&socket, &targets, CALL, time, |datagram, from| {
+        let has_room = nodes.len() < MAX_NODES;
+        nodes.extend(node(datagram, from).filter(|_| has_room));
+    })?;
     Ok(nodes.into_iter().collect())
+}
+
+pub(super) fn search(options: &ScanOptions) -> ScanReport {
+    let found = |node: Node| {
+        let address = SocketAddr::new(node.ip, RECORD_PORT).to_string();
+        Found::new(&KIND, &node.hostname).with("address", address)
+    };
+    match discover(options.broadcast, options.time) {
+        Ok(nodes) => ScanReport::of(
+            nodes.into_iter().map(found),
+            "Murata: no node answered. A new one opens its own Wi-Fi network, with a set-up page at 192.168.253.1.",
+        ),
+        Err(error) => ScanReport::note(format!(
+            "Murata: cannot call {}: {error}. Check the network.",
+            options.broadcast
+        )),
+    }
 }
 
 /// Nodes are known to answer only a call that comes from their own port.

@@ -4,10 +4,11 @@ mod api;
 mod beats;
 mod cloud;
 mod discovery;
-pub(super) mod post;
+mod post;
 pub(crate) mod record;
 pub(super) mod sca10h;
 pub(super) mod sca11h;
+mod title_case;
 
 pub use api::{Api, Phase, Progress};
 pub use discovery::{Node, discover};

@@ -62,7 +62,7 @@ fn unix_time(text: String) -> Option<i64> {
 
 /// The posts of one node.
 #[derive(Default)]
-pub(in crate::live) struct Posts {
+pub(super) struct Posts {
     previous: Post,
     records: Records,
 }

@@ -2,6 +2,7 @@
 
 use super::beats::Beats;
 use crate::live::movement::QuietLevel;
+use crate::sim::{Second, StandIn, whole};
 use crate::{Reading, Stamp, Value};
 
 const EMPTY: i32 = 0;
@@ -130,4 +131,30 @@ impl Records {
         }
         self.second + step as f64 / if self.in_ms == Some(true) { 1000.0 } else { 1.0 }
     }
+}
+
+/// The ten fields that a sensor would send about this second.
+pub(super) fn simulated_fields(device: &mut StandIn, second: &Second) -> [i32; 10] {
+    let counter = device.count as i32;
+    if !second.present {
+        return [counter, 0, 0, 0, 0, device.rng.i32(80..110), EMPTY, 0, 0, 0];
+    }
+    // Such a movement hides the heartbeat, and the values of the last beat are repeated.
+    let moving = second.movement >= MIN_FLAGGED_MOVEMENT;
+    if !moving && !second.beats.is_empty() {
+        let mut newest_first =
+            second.beats.iter().rev().map(|beat| beat.interval_ms.round() as i32);
+        let [b2b, b2b1, b2b2] = [(); 3].map(|()| newest_first.next().unwrap_or(0));
+        let [.., volume, variability, before, _, _] = device.memory;
+        // Always another stroke volume than the last, from 40 to 55.
+        let volume = 40 + (volume + 8 + device.rng.i32(1..16)) % 16;
+        let variability = (7 * variability + (b2b - before).abs().min(140)) / 8;
+        let (heart, breathing) = (whole(second.heart_rate), whole(second.breaths_per_min));
+        device.memory = [heart.into(), breathing.into(), volume, variability, b2b, b2b1, b2b2];
+    }
+    let gain = if second.movement > 0.0 { 1.8 * 4.0_f32.powf(second.movement) } else { 1.0 };
+    let strength = device.rng.f32().mul_add(300.0, 1350.0) * gain;
+    let [heart, breathing, volume, variability, b2b, b2b1, b2b2] = device.memory;
+    let status = STILL + i32::from(moving);
+    [counter, heart, breathing, volume, variability, strength as i32, status, b2b, b2b1, b2b2]
 }

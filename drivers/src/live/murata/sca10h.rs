@@ -7,12 +7,17 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::record::{Record, Records};
+use super::record::{Record, Records, simulated_fields};
 use crate::live::framing::{Frames, Samples, Scan, xor};
-use crate::live::transport::{Serial, validate_port};
-use crate::live::{Decoder, Driver, Feed, Link};
+use crate::live::kind::{Search, parse};
+use crate::live::transport::{BAUD, PORT, Serial, validate_port};
+use crate::live::{
+    ConfigError, Connection, Decoder, Driver, Feed, Format, Framing, Kind, Link, Profile,
+};
+use crate::sim::{Second, Simulation, StandIn};
 use crate::{Placement, Reading, WaveKind};
 
+const BAUDS: &[u32] = &[230_400, 115_200];
 const START: u8 = 0xFE;
 const HEADER: usize = 5;
 const RESULT_LENGTH: usize = 46;
@@ -22,6 +27,18 @@ const RAW_RATE_HZ: f32 = 1000.0;
 /// Frames in a row that must agree on a rule before frames that break it are dropped.
 const AGREEING: u8 = 2;
 
+pub(in crate::live) static KIND: Kind = Kind {
+    name: "sca10h",
+    product: "Murata SCA10H module",
+    summary: "A module on the bed frame or under the mattress. It gives heartbeats, breathing, movement and presence.",
+    connection: Connection::Serial,
+    fields: &[PORT, BAUD],
+    parse: parse::<Settings>,
+    formats: &[Format::new("sca10h", Framing::Stream, || Box::<Module>::default())],
+    search: Search::Serial(BAUDS),
+    simulation: Some(Simulation::serial(encode)),
+};
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Settings {
@@ -30,33 +47,20 @@ pub struct Settings {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "sca10h"
-    }
-
-    fn placement(&self) -> Placement {
-        Placement::Bed
-    }
-
-    fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), ConfigError> {
         validate_port(&self.port, self.baud)
     }
 
-    fn silence_s(&self) -> f64 {
-        15.0
+    fn profile(&self) -> Profile {
+        Profile::streaming(Placement::Bed, 15.0)
     }
 
     fn feed(&self) -> Feed {
-        Feed::Link(Link::new(Serial::new(
-            &self.port,
-            self.baud,
-            &[230_400, 115_200],
-            Module::default,
-        )))
+        Feed::Link(Link::new(Serial::new(&self.port, self.baud, BAUDS, Module::default)))
     }
 }
 
-pub(in crate::live) struct Module {
+struct Module {
     frames: Frames,
     rule: CheckRule,
     records: Records,
@@ -159,4 +163,11 @@ impl CheckRule {
             Some(_) => Scan::Garbage,
         }
     }
+}
+
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let mut frame = vec![START, 40, 0, 0, 0];
+    frame.extend(simulated_fields(device, second).iter().flat_map(|field| field.to_le_bytes()));
+    frame.push(xor(&frame));
+    frame
 }

@@ -5,13 +5,60 @@ use std::net::{IpAddr, SocketAddr};
 use serde::Deserialize;
 
 use super::cloud::Cloud;
-use super::record::{Record, Records};
+use super::post::Posts;
+use super::record::{Record, Records, simulated_fields};
 use crate::live::framing::Lines;
-use crate::live::transport::Tcp;
-use crate::live::{Decoder, Driver, Feed, Link};
+use crate::live::kind::{Search, parse};
+use crate::live::transport::tcp::{Tcp, with_port};
+use crate::live::{
+    ConfigError, Connection, Decoder, Driver, Feed, Field, Format, Framing, Input, Kind, Link,
+    Need, Profile, Whole,
+};
+use crate::sim::{Second, Simulation, StandIn};
 use crate::{Placement, Reading};
 
-const RECORD_PORT: u16 = 8080;
+pub(super) const RECORD_PORT: u16 = 8080;
+
+pub(in crate::live) static KIND: Kind = Kind {
+    name: "sca11h",
+    product: "Murata SCA11H",
+    summary: "A Wi-Fi node on the bed frame or under the mattress. It gives heartbeats, breathing, movement and presence.",
+    connection: Connection::Network,
+    fields: &[
+        Field::new(
+            Need::Optional,
+            Input::Text,
+            ["address", "Address", "192.168.1.20"],
+            "Its IP address or host name. Leave it empty only for cloud mode.",
+        ),
+        Field::new(
+            Need::Advanced,
+            Input::Text,
+            ["listen", "Cloud mode: listen on", "0.0.0.0:80"],
+            "Where hypnod takes the node's posts.",
+        ),
+        Field::new(
+            Need::Advanced,
+            Input::Text,
+            ["node_id", "Cloud mode: node id", "left"],
+            "Needed if several nodes post here.",
+        ),
+        Field::new(
+            Need::Advanced,
+            Input::Text,
+            ["allow_from", "Cloud mode: allow only", "192.168.1.20"],
+            "Posts from any other IP address are ignored.",
+        ),
+    ],
+    parse: parse::<Settings>,
+    formats: &[
+        Format::new("sca11h", Framing::Stream, || Box::<Local>::default()),
+        Format::new("sca11h-cloud", Framing::Messages, || Box::new(Whole(Posts::default())))
+            .with_sample(sample_posts),
+    ],
+    search: Search::Own("murata", super::discovery::search),
+    simulation: Some(Simulation::network(encode, |options| options.serve(RECORD_PORT))),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,41 +70,46 @@ pub struct Settings {
 }
 
 impl Settings {
-    fn cloud(&self, listen: &str) -> Result<Cloud, String> {
+    fn cloud(&self, listen: &str) -> Result<Cloud, ConfigError> {
         let listen: SocketAddr = listen.parse().map_err(|_| {
-            format!("`listen` is {listen:?}, which is not IP:PORT; write it like \"0.0.0.0:80\"")
+            ConfigError::new(
+                "listen",
+                format!("is {listen:?}, which is not IP:PORT; write it like \"0.0.0.0:80\""),
+            )
         })?;
         let allow_from = self.allow_from.as_ref().map(|from| {
-            from.parse::<IpAddr>()
-                .map_err(|_| format!("`allow_from` is {from:?}; give the IP address of the node"))
+            from.parse::<IpAddr>().map_err(|_| {
+                ConfigError::new(
+                    "allow_from",
+                    format!("is {from:?}; give the IP address of the node"),
+                )
+            })
         });
         Ok(Cloud { listen, node_id: self.node_id.clone(), allow_from: allow_from.transpose()? })
     }
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "sca11h"
+    fn validate(&self) -> Result<(), ConfigError> {
+        let (key, problem) = match (&self.address, &self.listen) {
+            (None, None) => (
+                "address",
+                "is missing; give the node's address (`hypnod scan` finds it), or `listen` for cloud mode",
+            ),
+            (Some(_), Some(_)) => {
+                ("listen", "is for cloud mode and `address` for local mode; keep one")
+            }
+            (None, Some(listen)) => return self.cloud(listen).map(drop),
+            _ if self.node_id.is_some() => ("node_id", "is for cloud mode; remove it"),
+            _ if self.allow_from.is_some() => ("allow_from", "is for cloud mode; remove it"),
+            (Some(address), None) => return with_port(address, RECORD_PORT).map(drop),
+        };
+        Err(ConfigError::new(key, problem))
     }
 
-    fn placement(&self) -> Placement {
-        Placement::Bed
-    }
-
-    fn validate(&self) -> Result<(), String> {
-        match (&self.address, &self.listen) {
-            (None, None) => Err("`address` is missing; give the node's HOST:PORT (`hypnod scan` finds it), or `listen` for cloud mode".into()),
-            (Some(_), Some(_)) => Err("`listen` is for cloud mode and `address` for local mode; keep one".into()),
-            (None, Some(listen)) => self.cloud(listen).map(drop),
-            _ if self.node_id.is_some() => Err("`node_id` is for cloud mode; remove it".into()),
-            _ if self.allow_from.is_some() => Err("`allow_from` is for cloud mode; remove it".into()),
-            (Some(address), None) => with_port(address, RECORD_PORT).map(drop).map_err(|fault| format!("`address` {fault}")),
-        }
-    }
-
-    fn silence_s(&self) -> f64 {
+    fn profile(&self) -> Profile {
         // In cloud mode the node may gather 90 records for a post.
-        if self.listen.is_some() { 200.0 } else { 15.0 }
+        Profile::streaming(Placement::Bed, if self.listen.is_some() { 200.0 } else { 15.0 })
     }
 
     fn feed(&self) -> Feed {
@@ -74,24 +126,8 @@ impl Driver for Settings {
     }
 }
 
-/// `HOST:PORT`, from that or from a bare host.
-pub(super) fn with_port(address: &str, usual_port: u16) -> Result<String, String> {
-    let (host, port) = match address.rsplit_once(':') {
-        Some((host, port)) if !address.ends_with(']') => (host, port.parse().unwrap_or(0)),
-        _ => (address, usual_port),
-    };
-    let in_brackets = host.starts_with('[') && host.ends_with(']');
-    let plain = |letter: char| letter.is_ascii_alphanumeric() || ".-_".contains(letter);
-    if port == 0 || host.is_empty() || !(in_brackets || host.chars().all(plain)) {
-        return Err(format!(
-            "is {address:?}, which is not HOST or HOST:PORT; write it like \"192.168.1.20:{usual_port}\""
-        ));
-    }
-    Ok(format!("{host}:{port}"))
-}
-
 #[derive(Default)]
-pub(in crate::live) struct Local {
+struct Local {
     lines: Lines,
     records: Records,
 }
@@ -111,4 +147,14 @@ impl Decoder for Local {
     fn buffered(&self) -> usize {
         self.lines.buffered()
     }
+}
+
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let fields = simulated_fields(device, second).map(|field| field.to_string());
+    (fields.join(",") + "\r\n").into_bytes()
+}
+
+fn sample_posts() -> Vec<Vec<u8>> {
+    let post = |row: Vec<u8>| [b"<Values>", &row[..], b"</Values>"].concat();
+    StandIn::sample(KIND.name).into_iter().map(post).collect()
 }

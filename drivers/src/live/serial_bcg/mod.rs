@@ -10,8 +10,13 @@ use serde::Deserialize;
 use self::clock::BoardClock;
 use self::line::Field;
 use super::framing::{Lines, Samples};
-use super::transport::{Serial, validate_port};
-use super::{Decoder, Driver, Feed, Link};
+use super::kind::{Search, parse};
+use super::transport::{BAUD, PORT, Serial, validate_port};
+use super::{
+    ConfigError, Connection, Decoder, Driver, Feed, Format, Framing, Input, Kind, Link, Need,
+    Profile,
+};
+use crate::sim::{Second, Simulation, StandIn};
 use crate::{Placement, Reading, WaveKind};
 
 const MAX_CHANNELS: usize = 8;
@@ -19,6 +24,35 @@ const MAX_CHANNELS: usize = 8;
 const RUN: usize = 5;
 /// A first column that rises for this long is a clock: no breath lasts as long.
 const CLOCK_SECONDS: f32 = 4.0;
+
+pub(super) static KIND: Kind = Kind {
+    name: "serial-bcg",
+    product: "Home-made bed sensor on an Arduino or a similar board",
+    summary: "A piezo, a load cell or an accelerometer whose board prints a line of numbers for each sample. It gives heartbeats, breathing, movement and presence.",
+    connection: Connection::Serial,
+    fields: &[
+        PORT,
+        super::Field::new(
+            Need::Required,
+            Input::Number,
+            ["rate_hz", "Samples a second", "100"],
+            "How many lines the board prints each second.",
+        ),
+        BAUD,
+        super::Field::new(
+            Need::Advanced,
+            Input::List,
+            ["columns", "Columns", "AccelX, AccelZ"],
+            "Labels, or numbers counted from 1. Leave it empty for the first 8.",
+        ),
+    ],
+    parse: parse::<Settings>,
+    formats: &[Format::new("serial-bcg", Framing::Stream, || {
+        Box::new(TextSamples::new(100.0, Vec::new()))
+    })],
+    search: Search::Serial(&[115_200, 57_600, 9600]),
+    simulation: Some(Simulation { more_settings: "rate_hz = 100", ..Simulation::serial(encode) }),
+};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -38,35 +72,27 @@ pub(super) enum Column {
 }
 
 impl Driver for Settings {
-    fn kind(&self) -> &'static str {
-        "serial-bcg"
-    }
-
-    fn placement(&self) -> Placement {
-        Placement::Bed
-    }
-
-    fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), ConfigError> {
         validate_port(&self.port, self.baud)?;
         if !(5.0..=1000.0).contains(&self.rate_hz) {
-            return Err(format!(
-                "`rate_hz` is {}; give the lines that the board prints a second, from 5 to 1000",
+            let problem = format!(
+                "is {}; give the lines that the board prints a second, from 5 to 1000",
                 self.rate_hz
-            ));
+            );
+            return Err(ConfigError::new("rate_hz", problem));
         }
         if self.columns.contains(&Column::Number(0)) {
-            return Err("`columns` holds 0; the first column is 1".into());
+            return Err(ConfigError::new("columns", "holds 0; the first column is 1"));
         }
         if self.columns.len() > MAX_CHANNELS {
-            return Err(format!(
-                "`columns` lists more than {MAX_CHANNELS}; keep those nearest the chest"
-            ));
+            let problem = format!("lists more than {MAX_CHANNELS}; keep those nearest the chest");
+            return Err(ConfigError::new("columns", problem));
         }
         Ok(())
     }
 
-    fn silence_s(&self) -> f64 {
-        15.0
+    fn profile(&self) -> Profile {
+        Profile::streaming(Placement::Bed, 15.0)
     }
 
     fn feed(&self) -> Feed {
@@ -79,13 +105,13 @@ impl Driver for Settings {
     }
 }
 
-pub(super) struct TextSamples {
+struct TextSamples {
     lines: Lines,
     table: Table,
 }
 
 impl TextSamples {
-    pub fn new(rate_hz: f32, columns: Vec<Column>) -> Self {
+    fn new(rate_hz: f32, columns: Vec<Column>) -> Self {
         let table = Table {
             columns,
             clock_lines: ((rate_hz * CLOCK_SECONDS) as usize).max(RUN),
@@ -213,4 +239,9 @@ impl Layout {
             None => accept(0, &row),
         }
     }
+}
+
+fn encode(device: &mut StandIn, second: &Second) -> Vec<u8> {
+    let lines = device.bed_samples(100.0, second).into_iter().map(|sample| format!("{sample}\r\n"));
+    lines.collect::<String>().into_bytes()
 }

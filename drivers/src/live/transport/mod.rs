@@ -2,7 +2,7 @@
 
 pub(super) mod ports;
 mod serial;
-mod tcp;
+pub(super) mod tcp;
 
 use std::sync::mpsc;
 use std::time::Duration;
@@ -10,14 +10,13 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use tokio::sync::oneshot;
 
-pub(super) use serial::{Serial, validate_port};
-pub(super) use tcp::Tcp;
+pub(super) use serial::{BAUD, PORT, Serial, validate_port};
 
 use super::Backoff;
 use super::link::Outlet;
 
 pub(super) trait Transport: Send + Sync {
-    /// Makes one connection and delivers from it until it fails. Returns the cause and the mend.
+    /// Makes one connection and delivers from it until it fails. Returns the cause and the fix.
     fn connect(&self, outlet: Outlet) -> BoxFuture<'_, String>;
 
     /// The delays between connections.
@@ -26,7 +25,7 @@ pub(super) trait Transport: Send + Sync {
     }
 
     /// How long a probe waits for a connection to deliver or fail, and what it says then.
-    fn probe_patience(&self) -> (Duration, String) {
+    fn probe_timeout(&self) -> (Duration, String) {
         (Duration::from_secs(30), "nothing was heard for 30 s; check the power and wiring".into())
     }
 }

@@ -7,16 +7,16 @@ use std::path::{Path, PathBuf};
 const BRLTTY: &str = "brltty is running and takes USB serial adapters; unless you use a braille display, run `sudo apt remove brltty`";
 const MODEM_MANAGER: &str = "run `sudo systemctl disable --now ModemManager`";
 
-/// The cause and the mend for a port that would not open.
+/// The cause and the fix for a port that would not open.
 pub fn explain(port: &Path, error: &serialport::Error) -> String {
     explain_among(&Processes::at(Path::new("/proc")), port, error)
 }
 
-/// The cause and the mend for a port that went away.
+/// The cause and the fix for a port that went away.
 pub fn explain_loss(port: &Path) -> String {
     let brltty = Processes::at(Path::new("/proc")).runs("brltty");
-    let mend = if brltty { BRLTTY } else { "check the cable and the power supply" };
-    format!("{} was unplugged; {mend}", port.display())
+    let fix = if brltty { BRLTTY } else { "check the cable and the power supply" };
+    format!("{} was unplugged; {fix}", port.display())
 }
 
 /// The program that has a port open, as far as this user may see.
@@ -109,7 +109,7 @@ mod tests {
     }
 
     #[test]
-    fn each_usual_fault_gets_its_own_mend() {
+    fn each_usual_fault_gets_its_own_fix() {
         assert!(said("tty", Io(ErrorKind::PermissionDenied), "sh", false).contains("dialout"));
         assert!(said("gone", Io(ErrorKind::NotFound), "brltty", false).contains("remove brltty"));
         assert!(said("gone", Io(ErrorKind::NotFound), "sh", false).contains("plug the device in"));

@@ -11,8 +11,8 @@ use serialport::{SerialPort, TTYPort};
 use tokio::sync::oneshot::error::TryRecvError;
 
 use super::{Stop, Transport, on_thread, ports};
-use crate::live::Decoder;
 use crate::live::link::Outlet;
+use crate::live::{ConfigError, Decoder, Field, Input, Need};
 
 const TICK: Duration = Duration::from_secs(1);
 const MAX_NAP: Duration = Duration::from_millis(250);
@@ -27,24 +27,36 @@ pub struct Serial {
     /// The rates to try in turn. There is at least one.
     bauds: Vec<u32>,
     decoder: Arc<dyn Fn() -> Box<dyn Decoder> + Send + Sync>,
-    patience: Duration,
+    timeout: Duration,
     if_garbled: &'static str,
 }
 
+pub const PORT: Field = Field::new(
+    Need::Required,
+    Input::Text,
+    ["port", "Serial port", "/dev/serial/by-id/usb-board"],
+    "A name under /dev/serial/by-id stays the same when you plug it in again.",
+);
+pub const BAUD: Field = Field::new(
+    Need::Advanced,
+    Input::Number,
+    ["baud", "Baud rate", "115200"],
+    "Leave it empty, and hypnod tries the device's usual rates.",
+);
+
 /// Checks the two keys that every serial device has.
-pub fn validate_port(port: &Path, baud: Option<u32>) -> Result<(), String> {
+pub fn validate_port(port: &Path, baud: Option<u32>) -> Result<(), ConfigError> {
     if port.as_os_str().is_empty() {
-        return Err(
-            "`port` is empty; give a path such as /dev/serial/by-id/... (`hypnod scan` lists them)"
-                .into(),
-        );
+        let problem =
+            "is empty; give a path such as /dev/serial/by-id/... (`hypnod scan` lists them)";
+        return Err(ConfigError::new("port", problem));
     }
-    match baud {
-        Some(baud) if !(300..=4_000_000).contains(&baud) => Err(format!(
-            "`baud` is {baud}, which no port speaks; use the device's rate, such as 115200"
-        )),
-        _ => Ok(()),
+    if let Some(baud) = baud.filter(|baud| !(300..=4_000_000).contains(baud)) {
+        let problem =
+            format!("is {baud}, which no port can do; use the device's rate, such as 115200");
+        return Err(ConfigError::new("baud", problem));
     }
+    Ok(())
 }
 
 impl Serial {
@@ -60,19 +72,19 @@ impl Serial {
             bauds: baud.map_or_else(|| usual.to_vec(), |baud| vec![baud]),
             decoder: Arc::new(move || Box::new(decoder())),
             // Opening the port resets many boards, which are then silent for up to 3 s.
-            patience: Duration::from_secs(12),
+            timeout: Duration::from_secs(12),
             if_garbled: "check `kind`",
         }
     }
 
-    /// A second mend, after the baud rate, for bytes that make no sense.
+    /// A second fix, after the baud rate, for bytes that make no sense.
     pub fn if_garbled(self, if_garbled: &'static str) -> Self {
         Self { if_garbled, ..self }
     }
 
     /// For a device that may rightly be silent for longer.
-    pub fn patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
     }
 
     fn serve(&self, outlet: &Outlet, mut stop: Stop) -> String {
@@ -111,7 +123,7 @@ impl Serial {
                 End::Stopped => return "stopped".into(),
                 End::Unplugged => return ports::explain_loss(&self.port),
                 End::Silent => {
-                    let seconds = self.patience.as_secs();
+                    let seconds = self.timeout.as_secs();
                     return format!(
                         "{name} sent nothing for {seconds} s; check the power, that TX goes to RX, and `port`"
                     );
@@ -136,7 +148,9 @@ impl Serial {
         let mut buffer = [0; 4096];
         let mut pace = Pace::default();
         let mut next_request = Instant::now();
-        let mut made_sense = Instant::now();
+        let opened = Instant::now();
+        let mut made_sense = opened;
+        let mut fault = None;
         let (mut senseless_bytes, mut senseless_since) = (0, made_sense);
         loop {
             if Instant::now() >= next_request {
@@ -165,15 +179,20 @@ impl Serial {
             }
             senseless_bytes += count;
             let mut readings = Vec::new();
+            decoder.set_time((now - opened).as_secs_f64() * outlet.speed());
             if decoder.decode(&buffer[..count], &mut readings) > 0 {
                 (made_sense, senseless_bytes) = (now, 0);
                 if !readings.is_empty() {
                     pace.note_readings(now);
                 }
                 outlet.deliver(readings);
+                if decoder.fault() != fault {
+                    fault = decoder.fault();
+                    outlet.set_fault(fault.clone());
+                }
             } else if count > 0 && now - senseless_since > GARBLED_FOR {
                 return End::Garbled;
-            } else if now - made_sense > self.patience {
+            } else if now - made_sense > self.timeout {
                 let garbled = senseless_bytes >= GLITCH_BYTES && !outlet.was_heard();
                 return if garbled { End::Garbled } else { End::Silent };
             }

@@ -10,40 +10,59 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::Transport;
-use crate::live::Decoder;
 use crate::live::link::Outlet;
+use crate::live::{ConfigError, Decoder};
 
-const CONNECTING: Duration = Duration::from_secs(5);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A device that loses power closes nothing, so only its silence tells.
-const PATIENCE: Duration = Duration::from_secs(10);
+const READ_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Tcp {
     pub address: String,
     pub decoder: fn() -> Box<dyn Decoder>,
-    /// The mend if the device accepts the connection and says nothing.
+    /// The fix if the device accepts the connection and says nothing.
     pub if_silent: &'static str,
-    /// The mend if what it says makes no sense.
+    /// The fix if what it says makes no sense.
     pub if_garbled: &'static str,
 }
 
-impl Tcp {
-    async fn open(&self) -> Result<TcpStream, String> {
-        let address = &self.address;
-        let connected = timeout(CONNECTING, TcpStream::connect(address)).await;
-        connected.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into())).map_err(|error| {
-            let mend = match error.kind() {
-                ErrorKind::ConnectionRefused => "check the port in `address`, and that no other program is connected",
-                _ => "check that it is on and on this network, and `address` (`hypnod scan` finds it)",
-            };
-            format!("cannot connect to {address}: {error}; {mend}")
-        })
+/// `HOST:PORT`, from that or from a bare host.
+pub fn with_port(address: &str, usual_port: u16) -> Result<String, ConfigError> {
+    let (host, port) = match address.rsplit_once(':') {
+        Some((host, port)) if !address.ends_with(']') => (host, port.parse().unwrap_or(0)),
+        _ => (address, usual_port),
+    };
+    let in_brackets = host.starts_with('[') && host.ends_with(']');
+    let plain = |letter: char| letter.is_ascii_alphanumeric() || ".-_".contains(letter);
+    if port == 0 || host.is_empty() || !(in_brackets || host.chars().all(plain)) {
+        let problem = format!(
+            "is {address:?}, which is not HOST or HOST:PORT; write it like \"192.168.1.20:{usual_port}\""
+        );
+        return Err(ConfigError::new("address", problem));
     }
+    Ok(format!("{host}:{port}"))
+}
 
+/// The error is the cause and the fix.
+pub async fn connect(address: &str) -> Result<TcpStream, String> {
+    let connected = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await;
+    connected.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into())).map_err(|error| {
+        let fix = match error.kind() {
+            ErrorKind::ConnectionRefused => {
+                "check the port in `address`, and that no other program is connected"
+            }
+            _ => "check that it is on and on this network, and `address` (`hypnod scan` finds it)",
+        };
+        format!("cannot connect to {address}: {error}; {fix}")
+    })
+}
+
+impl Tcp {
     async fn read(&self, mut stream: TcpStream, outlet: Outlet) -> String {
         let address = &self.address;
         let mut decoder = (self.decoder)();
         let mut buffer = vec![0; 4096];
-        let mut deadline = Instant::now() + PATIENCE;
+        let mut deadline = Instant::now() + READ_TIMEOUT;
         let mut garbled = false;
         loop {
             let count = match timeout_at(deadline, stream.read(&mut buffer)).await {
@@ -62,7 +81,7 @@ impl Tcp {
             garbled = decoder.decode(&buffer[..count], &mut readings) == 0;
             if !garbled {
                 outlet.deliver(readings);
-                deadline = Instant::now() + PATIENCE;
+                deadline = Instant::now() + READ_TIMEOUT;
             } else if Instant::now() > deadline {
                 break;
             }
@@ -70,7 +89,7 @@ impl Tcp {
         if garbled {
             format!("{address} sends something other than records; {}", self.if_garbled)
         } else {
-            format!("{address} sent nothing for {} s; {}", PATIENCE.as_secs(), self.if_silent)
+            format!("{address} sent nothing for {} s; {}", READ_TIMEOUT.as_secs(), self.if_silent)
         }
     }
 }
@@ -78,7 +97,7 @@ impl Tcp {
 impl Transport for Tcp {
     fn connect(&self, outlet: Outlet) -> BoxFuture<'_, String> {
         async move {
-            match self.open().await {
+            match connect(&self.address).await {
                 Ok(stream) => self.read(stream, outlet).await,
                 Err(fault) => fault,
             }
