@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::Placement;
+use crate::alerts::Alert;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,8 @@ pub struct Status {
     pub simulated: bool,
     /// What is wrong now, by part (`store`, `mqtt`, `model`, ...), with the cause and the fix.
     pub faults: BTreeMap<String, String>,
+    /// The open alerts that are about no sleeper: the store, or a hub of the ward.
+    pub alerts: Vec<Alert>,
     pub sleepers: Vec<SleeperStatus>,
 }
 
@@ -36,6 +39,9 @@ pub struct SleeperStatus {
     /// The sleeper's model was trained on stand-in signals.
     pub experimental: bool,
     pub sight: Sight,
+    /// The open ones, oldest first.
+    pub alerts: Vec<Alert>,
+    pub alerts_paused_until: Option<Timestamp>,
     pub epoch: Option<Epoch>,
     pub sensors: Vec<SensorStatus>,
 }

@@ -1,7 +1,10 @@
 //! What the outputs (MQTT, web, caregiver) see of the running daemon.
 
+pub(crate) mod alerts;
+
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -24,9 +27,12 @@ pub(crate) struct Hub {
     pub simulated: bool,
     sleepers: Mutex<Vec<SleeperStatus>>,
     faults: Mutex<BTreeMap<String, String>>,
+    alerts: Mutex<alerts::AlertLogs>,
+    alert_key: OnceLock<Option<String>>,
     updates: broadcast::Sender<Update>,
     requests: mpsc::Sender<Request>,
     stop: watch::Sender<bool>,
+    is_reloading: AtomicBool,
 }
 
 /// News about one sleeper. Epochs and nights have been offered to the store before they are told.
@@ -84,9 +90,12 @@ impl Hub {
             store,
             simulated,
             faults: Mutex::default(),
+            alerts: Mutex::default(),
+            alert_key: OnceLock::new(),
             updates: broadcast::channel(UPDATE_BACKLOG).0,
             requests,
             stop: watch::channel(false).0,
+            is_reloading: AtomicBool::new(false),
         };
         (Arc::new(hub), asked)
     }
@@ -96,19 +105,25 @@ impl Hub {
     }
 
     pub(crate) fn status(&self) -> Status {
+        let sleepers = lock(&self.sleepers).clone();
+        let faults = lock(&self.faults).clone();
+        let own =
+            lock(&self.alerts).get(alerts::HUB_ITSELF).map(|log| log.open().cloned().collect());
         Status {
             hub: self.config.hub.clone(),
             version: env!("CARGO_PKG_VERSION"),
             time: self.clock.now(),
             timezone: self.zone().iana_name().unwrap_or("local").to_owned(),
             simulated: self.simulated,
-            faults: lock(&self.faults).clone(),
-            sleepers: lock(&self.sleepers).clone(),
+            faults,
+            alerts: own.unwrap_or_default(),
+            sleepers: sleepers.into_iter().map(|sleeper| self.with_alerts(sleeper)).collect(),
         }
     }
 
     pub(crate) fn sleeper_status(&self, id: &str) -> Option<SleeperStatus> {
-        lock(&self.sleepers).iter().find(|sleeper| sleeper.id == id).cloned()
+        let status = lock(&self.sleepers).iter().find(|sleeper| sleeper.id == id).cloned();
+        status.map(|status| self.with_alerts(status))
     }
 
     pub(crate) fn set_sleeper_status(&self, index: usize, status: SleeperStatus) {
@@ -181,7 +196,19 @@ impl Hub {
         self.stop.send_replace(true);
     }
 
-    /// Resolves once the daemon is stopping. An output then has a few seconds to take its leave.
+    /// Stops the outputs, which a new hub with new settings starts again at once.
+    #[allow(dead_code)]
+    pub(crate) fn stop_for_reload(&self) {
+        self.is_reloading.store(true, Ordering::Relaxed);
+        self.stop();
+    }
+
+    #[allow(dead_code)]
+    pub(crate) fn is_reloading(&self) -> bool {
+        self.is_reloading.load(Ordering::Relaxed)
+    }
+
+    /// Resolves once the daemon is stopping. An output then has a few seconds to finish.
     pub(crate) async fn stopped(&self) {
         let _ = self.stop.subscribe().wait_for(|stopping| *stopping).await;
     }
