@@ -54,3 +54,22 @@ fn reader_left(error: &anyhow::Error) -> bool {
     let kind = error.downcast_ref::<std::io::Error>().map(std::io::Error::kind);
     kind == Some(std::io::ErrorKind::BrokenPipe)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::process::ExitStatusExt;
+
+    #[test]
+    fn a_panic_on_any_thread_ends_the_process() {
+        const IS_CHILD: &str = "HYPNOD_TEST_PANIC";
+        if std::env::var_os(IS_CHILD).is_some() {
+            super::end_process_on_panic();
+            let _ = std::thread::spawn(|| panic!("a serial thread")).join();
+            return;
+        }
+        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+        child.arg("a_panic_on_any_thread").env(IS_CHILD, "1").current_dir(std::env::temp_dir());
+        let signal = child.output().unwrap().status.signal();
+        assert_eq!(signal, Some(rustix::process::Signal::ABORT.as_raw()));
+    }
+}

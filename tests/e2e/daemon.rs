@@ -244,12 +244,10 @@ fn a_step_of_the_system_clock_overwrites_nothing_and_keeps_the_nights_length() {
         assert!((minutes(&night, "time_in_bed_min") - 200.0).abs() < 12.0, "{night}");
         let published = heard.json_on("left/epoch");
         let stored = daemon.get(EVERYTHING);
-        let is_stored = |epoch: &Value| {
-            epochs(&stored)
-                .iter()
-                .any(|other| other["time"] == epoch["time"] && other["hr_bpm"] == epoch["hr_bpm"])
+        let pulses = |epochs: &[Value]| -> Vec<_> {
+            epochs.iter().filter_map(|epoch| epoch["hr_bpm"].as_f64()).collect()
         };
-        assert!(published.iter().all(is_stored));
+        assert_eq!(pulses(epochs(&stored)), pulses(&published), "each is stored once, in order");
 
         let span = ["start", "end"].map(|key| night[key].as_str().unwrap());
         stdout(daemon.command("forget").args([

@@ -7,6 +7,7 @@ mod daemon;
 mod devices;
 mod files;
 mod fusion;
+mod layout;
 mod mqtt;
 mod papers;
 mod raw;

@@ -51,7 +51,7 @@ pub enum Action {
     /// The night takes the place of the stored ones that it overlaps.
     ReplaceNight(Box<Night>),
     RemoveNight(Box<Night>),
-    /// The epochs that this run published in a span really happened `by_s` later.
+    /// The epochs that the open night has published in a span really happened `by_s` later.
     MoveEpochs {
         span: Seconds,
         by_s: i64,
@@ -177,12 +177,11 @@ impl Recorder {
     /// The clock was set by about `by_s`. Gives the whole epochs by which this run has moved.
     pub fn step_clock(&mut self, by_s: i64, now_s: f64, history: &mut impl History) -> i64 {
         let by_s = (by_s as f64 / EPOCH_S as f64).round() as i64 * EPOCH_S;
-        if let Some(night_s) = self.sleeper.night_start_s().filter(|_| by_s != 0) {
-            let span = self.timed_from_s.max(night_s)..self.sleeper.next_epoch_s();
+        let mut outputs = Vec::new();
+        let moved = self.sleeper.step_clock(self.timed_from_s, by_s, now_s, &mut outputs);
+        if let Some(span) = moved.filter(|_| by_s != 0) {
             history.apply(Action::MoveEpochs { span, by_s });
         }
-        let mut outputs = Vec::new();
-        self.sleeper.step_clock(self.timed_from_s, by_s, now_s, &mut outputs);
         self.timed_from_s += by_s;
         self.publish(outputs, history);
         by_s

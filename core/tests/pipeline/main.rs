@@ -6,6 +6,10 @@ use hypnod_drivers::sim::SimulatedNight;
 use hypnod_drivers::sim::bed_wave::{BedWave, Body};
 use hypnod_drivers::{Reading, Stamp, Value, Wave, WaveKind};
 
+mod hub;
+mod recovery;
+mod sight;
+
 use hypnod_core::night::NightRules;
 use hypnod_core::pipeline::*;
 use hypnod_core::record::{Epoch, EventType, Kind, Night, Stage};
@@ -45,6 +49,44 @@ impl Stager for ByPulse {
     }
 }
 
+const LIVE: Timing = Timing::Live { slack_s: 2.0 };
+
+fn setup(timing: Timing) -> Setup {
+    Setup {
+        zone: Some(TimeZone::UTC),
+        rules: NightRules::default(),
+        timing,
+        keep_breathing_wave: false,
+        keep_bed_wave: false,
+    }
+}
+
+fn sensor(placement: Placement) -> SourceSetup {
+    SourceSetup {
+        name: format!("{placement:?}"),
+        kind: "test",
+        placement,
+        silence_s: 20.0,
+        traits: Traits::default(),
+    }
+}
+
+/// A mat or a radar on MQTT, which may be quiet for a day.
+fn on_change(placement: Placement) -> SourceSetup {
+    let traits = Traits {
+        speaks_on_change: true,
+        gives_vitals: placement == Placement::Room,
+        ..Traits::default()
+    };
+    SourceSetup { silence_s: 86_400.0, traits, ..sensor(placement) }
+}
+
+/// A watch whose phone posts, live or in the morning.
+fn posting(placement: Placement) -> SourceSetup {
+    let traits = Traits { posts_in_batches: true, gives_vitals: true, ..Traits::default() };
+    SourceSetup { silence_s: 172_800.0, traits, ..sensor(placement) }
+}
+
 struct Room {
     pipeline: Sleeper,
     now_s: f64,
@@ -69,23 +111,12 @@ fn silent(_: u32) -> Vec<Value> {
 
 impl Room {
     fn with(placements: &[Placement], now_s: f64) -> Self {
-        let setup = Setup {
-            zone: Some(TimeZone::UTC),
-            rules: NightRules::default(),
-            timing: Timing::Live { slack_s: 2.0 },
-            keep_breathing_wave: false,
-            keep_bed_wave: false,
-        };
-        let source = |&placement| SourceSetup {
-            name: format!("{placement:?}"),
-            kind: "test",
-            placement,
-            silence_s: 20.0,
-            traits: Traits::default(),
-        };
-        let sources: Vec<_> = placements.iter().map(source).collect();
+        Self::of(&placements.iter().copied().map(sensor).collect::<Vec<_>>(), now_s)
+    }
+
+    fn of(sources: &[SourceSetup], now_s: f64) -> Self {
         Self {
-            pipeline: Sleeper::new(setup, &sources, Box::new(ByPulse), now_s),
+            pipeline: Sleeper::new(setup(LIVE), sources, Box::new(ByPulse), now_s),
             now_s,
             out: Vec::new(),
         }

@@ -11,8 +11,9 @@ use jiff::tz::TimeZone;
 
 use super::error::{At, Result};
 use super::read::Span;
-use super::volume::instant;
-use super::{SPARE_BYTES, disk};
+use super::volume::{Seconds, instant};
+use super::{SPARE_BYTES, disk, vfs};
+use hypnod_core::record::EPOCH_S;
 use hypnod_core::time::seconds;
 
 pub(super) const CAPTURES: &str = "captures";
@@ -26,6 +27,8 @@ pub(super) struct Captures {
     cap_bytes: u64,
     /// By sleeper and sensor: the evening that the readings belong to, and their frames.
     waiting: BTreeMap<(String, String), (Date, Vec<u8>)>,
+    /// Where this run's frames begin, in each file that it wrote to.
+    own_from: BTreeMap<PathBuf, usize>,
     pub zone: TimeZone,
     pub failure: Option<String>,
 }
@@ -36,6 +39,7 @@ impl Captures {
             folder: data_folder.join(CAPTURES),
             cap_bytes,
             waiting: BTreeMap::new(),
+            own_from: BTreeMap::new(),
             zone: TimeZone::UTC,
             failure: None,
         }
@@ -70,7 +74,7 @@ impl Captures {
         self.failure = written.err().map(|error| format!("raw capture is paused: {error}"));
     }
 
-    fn write(&self, folder: &Path, stem: &str, frames: &[u8]) -> Result<()> {
+    fn write(&mut self, folder: &Path, stem: &str, frames: &[u8]) -> Result<()> {
         let bytes = frames.len() as u64;
         if bytes > self.cap_bytes {
             return Ok(());
@@ -90,7 +94,9 @@ impl Captures {
         let path = part(last + u32::from(used > 0 && used + bytes > self.cap_bytes / FILES_IN_CAP));
         if !path.exists() {
             disk::create(&path)?;
+            self.own_from.remove(&path);
         }
+        self.own_from.entry(path.clone()).or_insert(disk::size(&path) as usize);
         disk::append(&path, frames)
     }
 
@@ -128,14 +134,59 @@ impl Captures {
         let span = seconds(span.start)..seconds(span.end);
         let theirs = self.waiting.iter_mut().filter(|((owner, _), _)| owner == sleeper);
         theirs.for_each(|(_, (_, frames))| *frames = capture::without(frames, &span));
+        self.edit(sleeper, |_, _, frames| capture::without(frames, &span))
+    }
+
+    /// What arrived in a span came `by_s` later. Unless nothing else is stored under those times,
+    /// only this run's frames are known to be meant.
+    pub(super) fn move_span(
+        &mut self,
+        sleeper: &str,
+        span: &Seconds,
+        by_s: i64,
+        is_alone: bool,
+    ) -> Result<()> {
+        self.flush(true);
+        // The frames of the epoch that was open when the clock was set go with the night.
+        let arrived = span.start as f64..(span.end + 2 * EPOCH_S) as f64;
+        let mut moved = BTreeMap::<String, Vec<u8>>::new();
+        self.edit(sleeper, |name, is_own, frames| {
+            if !is_own && !is_alone {
+                return frames.to_vec();
+            }
+            let (rest, later) = capture::split_off(frames, &arrived, by_s as f64);
+            let sensor = name.split('.').nth(1).unwrap_or_default();
+            moved.entry(sensor.to_owned()).or_default().extend(later);
+            rest
+        })?;
+        let (folder, evening) =
+            (self.folder.join(sleeper), evening_of(span.start + by_s, &self.zone));
+        moved.retain(|_, frames| !frames.is_empty());
+        moved.iter().try_for_each(|(sensor, frames)| {
+            self.write(&folder, &format!("{evening}.{sensor}"), frames)
+        })
+    }
+
+    /// Rewrites a sleeper's files. `edit` gets a file's name, whether the frames are this run's,
+    /// and the frames.
+    fn edit(
+        &mut self,
+        sleeper: &str,
+        mut edit: impl FnMut(&str, bool, &[u8]) -> Vec<u8>,
+    ) -> Result<()> {
         let folder = self.folder.join(sleeper);
         disk::remove(&disk::draft_in(&folder))?;
-        for path in disk::names_in(&folder)?.iter().map(|name| folder.join(name)) {
-            let whole = std::fs::read(&path).at(&path)?;
-            match capture::without(&whole, &span) {
-                rest if rest.is_empty() => disk::remove(&path)?,
-                rest if rest != whole => disk::replace(&path, &rest)?,
-                _ => {}
+        for name in disk::names_in(&folder)? {
+            let path = folder.join(&name);
+            let whole = vfs::read(&path).at(&path)?;
+            let own_from = self.own_from.get(&path).map_or(whole.len(), |at| whole.len().min(*at));
+            let mut rest = edit(&name, false, &whole[..own_from]);
+            self.own_from.entry(path.clone()).and_modify(|at| *at = rest.len());
+            rest.extend(edit(&name, true, &whole[own_from..]));
+            if rest.is_empty() {
+                disk::remove(&path)?;
+            } else if rest != whole {
+                disk::replace(&path, &rest)?;
             }
         }
         Ok(())

@@ -4,20 +4,18 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use rustix::io::Errno;
-
-use super::disk;
 use super::error::{At, Result};
 use super::format::frame::{self, Health};
+use super::{disk, vfs};
 
 pub(super) const SET_ASIDE: &str = "set-aside";
 
 /// Hands each sound frame of a file to `take`. A file that is not there has none.
 pub(super) fn read_frames(path: &Path, take: impl FnMut(&[u8]) -> Result<()>) -> Result<Health> {
-    let bytes = match fs::read(path) {
+    let bytes = match vfs::read(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Health::Whole),
         // A worn card's bad block must not stop all storing in this file for good.
-        Err(error) if Errno::from_io_error(&error) == Some(Errno::IO) => {
+        Err(error) if vfs::is_bad_block(&error) => {
             return Ok(Health::Damaged);
         }
         bytes => bytes.at(path)?,
@@ -40,7 +38,8 @@ pub(super) fn replace(
     }
     disk::replace_after(path, bytes, || {
         let place = free_place(folder, label)?;
-        fs::hard_link(path, &place).or_else(|_| fs::copy(path, &place).map(drop)).at(path)?;
+        vfs::create(|| fs::hard_link(path, &place).or_else(|_| fs::copy(path, &place).map(drop)))
+            .at(path)?;
         log::warn!("{} is damaged; it is kept as {}", path.display(), place.display());
         disk::sync_parent(&place)
     })
@@ -49,7 +48,7 @@ pub(super) fn replace(
 /// Moves a damaged folder out of the way.
 pub(super) fn set_aside(folder: &Path, path: &Path, label: &str) -> Result<()> {
     let place = free_place(folder, label)?;
-    fs::rename(path, &place).at(path)?;
+    vfs::rename(path, &place).at(path)?;
     log::warn!("{} is damaged; it is kept as {}", path.display(), place.display());
     Ok(())
 }

@@ -1,13 +1,14 @@
 //! Files that are private to the folder's owner, and durable once a call returns.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, lchown};
 use std::path::{Path, PathBuf};
 
 use rustix::fs::OFlags;
 
 use super::error::{At, Result};
+use super::vfs;
 
 pub(super) const PRIVATE_FOLDER: u32 = 0o700;
 pub(crate) const PRIVATE_FILE: u32 = 0o600;
@@ -20,7 +21,7 @@ pub(super) fn make_folder(path: &Path) -> Result<()> {
         return Ok(());
     }
     make_folder(parent(path))?;
-    DirBuilder::new().mode(PRIVATE_FOLDER).create(path).at(path)?;
+    vfs::create(|| DirBuilder::new().mode(PRIVATE_FOLDER).create(path)).at(path)?;
     hand_to_owner(path)?;
     sync_parent(path)
 }
@@ -28,7 +29,7 @@ pub(super) fn make_folder(path: &Path) -> Result<()> {
 /// Makes a new, empty file. It never writes through a link that has the name.
 pub(super) fn create(path: &Path) -> Result<File> {
     make_folder(parent(path))?;
-    let file = writing(OFlags::empty()).create_new(true).open(path).at(path)?;
+    let file = vfs::create(|| writing(OFlags::empty()).create_new(true).open(path)).at(path)?;
     hand_to_owner(path)?;
     Ok(file)
 }
@@ -53,9 +54,9 @@ pub(super) fn append_sectors(path: &Path, sectors: &[u8]) -> Result<()> {
 }
 
 fn append_with(path: &Path, bytes: &[u8], flags: OFlags) -> io::Result<()> {
-    let mut file = writing(flags).open(path)?;
+    let file = writing(flags).open(path)?;
     let before = file.metadata()?.len();
-    let written = file.write_all(bytes).and_then(|()| file.sync_data());
+    let written = vfs::write(&file, bytes).and_then(|()| vfs::sync_file(&file));
     if written.is_err() {
         let _ = file.set_len(before);
     }
@@ -66,7 +67,7 @@ fn append_with(path: &Path, bytes: &[u8], flags: OFlags) -> io::Result<()> {
 pub(super) fn probe(folder: &Path) -> Result<()> {
     let draft = draft_in(folder);
     remove(&draft)?;
-    let written = create(&draft)?.write_all(&[0; PAGE_BYTES]).at(folder);
+    let written = vfs::write(&create(&draft)?, &[0; PAGE_BYTES]).at(folder);
     written.and(remove(&draft))
 }
 
@@ -84,9 +85,9 @@ pub(super) fn replace_after(
     let draft = draft_in(parent(path));
     remove(&draft)?;
     let replaced = create(&draft)
-        .and_then(|mut file| file.write_all(bytes).and_then(|()| file.sync_all()).at(path))
+        .and_then(|file| vfs::write(&file, bytes).and_then(|()| vfs::sync_file(&file)).at(path))
         .and_then(|()| last_look())
-        .and_then(|()| fs::rename(&draft, path).at(path));
+        .and_then(|()| vfs::rename(&draft, path).at(path));
     if replaced.is_err() {
         let _ = fs::remove_file(&draft);
     }
@@ -102,8 +103,7 @@ pub(super) fn draft_in(folder: &Path) -> PathBuf {
 pub(super) fn remove(path: &Path) -> Result<()> {
     match path.symlink_metadata() {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
-        Ok(found) if found.is_dir() => fs::remove_dir_all(path).at(path)?,
-        _ => fs::remove_file(path).at(path)?,
+        found => vfs::remove(path, found.is_ok_and(|found| found.is_dir())).at(path)?,
     }
     sync_parent(path)
 }
@@ -159,7 +159,7 @@ fn hand_to_owner(path: &Path) -> Result<()> {
 }
 
 pub(super) fn sync_parent(path: &Path) -> Result<()> {
-    File::open(parent(path)).and_then(|folder| folder.sync_all()).at(parent(path))
+    vfs::sync_folder(parent(path)).at(parent(path))
 }
 
 fn parent(path: &Path) -> &Path {

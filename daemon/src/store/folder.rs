@@ -1,6 +1,6 @@
 //! Taking hold of the data folder: one process at a time, a format that is known, and private.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{File, Permissions};
 use std::io::ErrorKind;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use super::error::{At, Result, StoreError};
 use super::format::FORMAT;
 use super::format::frame::Health;
-use super::{damage, disk};
+use super::{damage, disk, vfs};
 
 const FORMAT_FILE: &str = "format";
 
@@ -34,7 +34,7 @@ impl Claim {
             locked => locked.map_err(Into::into).at(path)?,
         }
         let file = path.join(FORMAT_FILE);
-        let label = match fs::read(&file) {
+        let label = match vfs::read(&file) {
             Err(error) if error.kind() == ErrorKind::NotFound => Health::Torn,
             bytes => match String::from_utf8_lossy(&bytes.at(&file)?).trim().parse() {
                 Ok(FORMAT) => Health::Whole,

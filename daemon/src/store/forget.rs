@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::damage::SET_ASIDE;
 use super::database::DATABASE;
 use super::error::Result;
-use super::format::{Table, epochs, signals};
-use super::misdated::Rows;
+use super::format::Table;
 use super::read::{Span, is_within, starts_reaching};
-use super::state::{State, seal};
-use super::volume::{ALL_TIME, Entries, Volume, hours_of, keys, overlap, sleeper_folder};
+use super::rows::Rows;
+use super::state::State;
+use super::volume::{ALL_TIME, Entries, Volume, overlap, sleeper_folder};
 use super::write::night_tombstones;
 use super::{Store, disk};
 use crate::sync::lock;
@@ -55,23 +55,15 @@ impl Store {
     ) -> Result<Forgotten> {
         let _upkeep = lock(&self.0.upkeep);
         let reach = starts_reaching(span);
-        self.state().attach()?;
-        let all_rows = self.rows_of(sleeper, span);
-        self.erase_copies(sleeper, |volume| {
-            all_rows.iter().any(|rows| overlap(&volume.period(), &starts_reaching(&rows.span)))
-        })?;
+        self.erase_copies(sleeper, |volume| overlap(&volume.period(), &reach))?;
+        self.finish_moves(sleeper)?;
         let forgotten = self.state().delete_nights(sleeper, span, zone)?;
-        for rows in &all_rows {
-            lock(&self.0.captures).forget_span(sleeper, &rows.span)?;
-            for table in [Table::Signals, Table::Epochs] {
-                let volumes = self.state().volumes(sleeper, table, &hours_of(&rows.span));
-                volumes.iter().try_for_each(|volume| self.state().erase_rows(volume, rows))?;
-            }
-            self.state().erase_traces(sleeper, rows)?;
-        }
-        seal(&self.0.state, None)?;
-        // Until now the nights were only deleted.
-        for table in [Table::Scored, Table::Nights] {
+        lock(&self.0.captures).forget_span(sleeper, span)?;
+        self.state().erase_rows(sleeper, &Rows { span: span.clone(), ids: 0..u64::MAX })?;
+        self.state().erase_traces(sleeper)?;
+        self.flush()?;
+        // Until now there were tombstones, which still show when someone slept.
+        for table in Table::ALL {
             let volumes = self.state().volumes(sleeper, table, &reach);
             for volume in volumes {
                 self.state().archive.rewrite(&volume, |entries| {
@@ -140,53 +132,12 @@ impl State {
         Ok(forgotten)
     }
 
-    /// Takes rows out of a volume of epochs or signals, in memory and on disk.
-    fn erase_rows(&mut self, volume: &Volume, rows: &Rows) -> Result<()> {
-        let erase = |entries: &mut Entries| without_rows(entries, volume.table, rows);
-        self.recent.edit(volume, erase)?;
-        if rows.is_all_of(&volume.period()) {
-            self.archive.remove(volume)
-        } else {
-            self.archive.rewrite(volume, erase)
-        }
-    }
-
-    fn erase_traces(&mut self, sleeper: &str, rows: &Rows) -> Result<()> {
-        if let Some((_, value)) = self.recent.latest.get(sleeper)
-            && epochs::decode(value)?.iter().any(|row| is_among(rows, row))
-        {
-            self.recent.latest.remove(sleeper);
-        }
+    fn erase_traces(&mut self, sleeper: &str) -> Result<()> {
         PRIVATE_NOTES.iter().for_each(|key| self.notes.set(sleeper, key, None));
-        self.outdate_journal();
         let folder = sleeper_folder(&self.folder, sleeper);
         let tables = Table::ALL.map(|table| folder.join(table.name()));
         tables.iter().chain([&folder]).try_for_each(|folder| disk::remove(&disk::draft_in(folder)))
     }
-}
-
-fn is_among(rows: &Rows, (id, epoch): &(u64, Epoch)) -> bool {
-    epoch.time.is_some_and(|time| rows.holds(*id, time))
-}
-
-fn without_rows(entries: &mut Entries, table: Table, erased: &Rows) -> Result<()> {
-    for (_, block) in entries.range_mut(keys(&hours_of(&erased.span))) {
-        if block.is_empty() {
-            continue;
-        }
-        *block = if table == Table::Signals {
-            let mut rows = signals::decode(block)?;
-            rows.retain(|row| row.time().is_ok_and(|time| !erased.holds(row.id, time)));
-            if rows.is_empty() { Vec::new() } else { signals::encode(rows) }
-        } else {
-            let mut rows = epochs::decode(block)?;
-            rows.retain(|row| !is_among(erased, row));
-            let rest = rows.iter().map(|(id, epoch)| (*id, epoch));
-            if rows.is_empty() { Vec::new() } else { epochs::encode(rest) }
-        };
-    }
-    entries.retain(|_, block| !block.is_empty());
-    Ok(())
 }
 
 /// What is left of a night, summed up anew. A hole in its middle becomes `unknown`.

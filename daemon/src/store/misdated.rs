@@ -1,71 +1,124 @@
-//! Epochs that were published under a wrong clock. They stay stored under that time while their
-//! night has the true one, so `forget` has to know where else to look.
+//! Moving epochs that were published under a wrong clock to their true time.
+//!
+//! A note says what has to move. It stays until the copies are on disk and the originals are
+//! gone, so a move that a crash cuts short is done again.
 
 use std::ops::Range;
 
+use hypnod_core::record::Epoch;
 use serde::{Deserialize, Serialize};
 
 use super::Store;
-use super::read::Span;
-use super::volume::{Seconds, instant, overlap};
+use super::error::Result;
+use super::format::{Entry, Record, Table, epochs, signals};
+use super::rows::Rows;
+use super::state::State;
+use super::volume::{Seconds, hour_of, hours_of, instant};
+use crate::sync::lock;
 
 const NOTE: &str = "misdated";
-const ALL_IDS: Range<u64> = 0..u64::MAX;
 
 /// The rows with these ids and times happened `by_s` later.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Misdated {
     ids: Range<u64>,
     published: Seconds,
     by_s: i64,
+    /// What a copy's id is above its original's. With fixed ids, a copy that is made twice counts once.
+    id_step: Option<u64>,
 }
 
-/// Those epochs and signals of a span that have these ids.
-pub(super) struct Rows {
-    pub span: Span,
-    ids: Range<u64>,
-}
-
-impl Rows {
-    pub(super) fn holds(&self, id: u64, time: jiff::Timestamp) -> bool {
-        self.ids.contains(&id) && self.span.contains(&time)
-    }
-
-    pub(super) fn is_all_of(&self, period: &Seconds) -> bool {
-        self.ids == ALL_IDS
-            && self.span.start <= instant(period.start)
-            && instant(period.end) <= self.span.end
+impl Misdated {
+    fn rows(&self) -> Rows {
+        Rows {
+            span: instant(self.published.start)..instant(self.published.end),
+            ids: self.ids.clone(),
+        }
     }
 }
 
 impl Store {
-    /// Notes that the open night, which lay over `night`, was moved by a step of the clock.
-    pub(crate) fn note_misdated(&self, sleeper: &str, night: Seconds, by_s: i64) {
-        let mut ids = self.state().recent.ids_of_this_run();
-        let mut all: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
-        for earlier in all.iter_mut().filter(|earlier| earlier.ids.end > ids.start) {
-            if overlap(&later(&earlier.published, earlier.by_s), &night) {
-                earlier.by_s += by_s;
-            }
-        }
-        ids.start = all.last().map_or(ids.start, |last| last.ids.end.max(ids.start));
-        all.push(Misdated { ids, published: night, by_s });
-        self.set_note(sleeper, NOTE, &all);
+    /// The open night lay over `night` until the clock was set by `by_s`.
+    pub(crate) fn move_epochs(&self, sleeper: &str, night: Seconds, by_s: i64) {
+        let mut state = self.state();
+        let mut ids = state.recent.ids_of_this_run();
+        // The night may have begun in an earlier run, under the same wrong clock.
+        let first = state.rows(sleeper, &(instant(night.start)..instant(night.start + 1)));
+        ids.start = first.unwrap_or_default().last().map_or(ids.start, |row| ids.start.min(row.0));
+        drop(state);
+        let mut moves: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
+        moves.push(Misdated { ids, published: night, by_s, id_step: None });
+        self.set_note(sleeper, NOTE, &moves);
+        self.finish_all_moves();
     }
 
-    /// What is stored under a span, and what happened in it and is stored under other times.
-    pub(super) fn rows_of(&self, sleeper: &str, span: &Span) -> Vec<Rows> {
-        let all: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
-        let elsewhere = all.into_iter().filter_map(|Misdated { ids, published, by_s }| {
-            let then =
-                later(&(span.start.as_second()..span.end.as_second()), by_s.saturating_neg());
-            let both = then.start.max(published.start)..then.end.min(published.end);
-            (!both.is_empty()).then(|| Rows { span: instant(both.start)..instant(both.end), ids })
-        });
-        elsewhere.chain([Rows { span: span.clone(), ids: ALL_IDS }]).collect()
+    /// A move that fails is tried again each hour, and at the next start.
+    pub(super) fn finish_all_moves(&self) {
+        if let Err(error) = self.sleepers().iter().try_for_each(|id| self.finish_moves(id)) {
+            log::warn!("cannot move epochs to their true time: {error}");
+        }
+    }
+
+    pub(super) fn finish_moves(&self, sleeper: &str) -> Result<()> {
+        let mut moves: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
+        while let Some(first) = moves.first_mut() {
+            let is_new = first.id_step.is_none();
+            let id_step =
+                *first.id_step.get_or_insert_with(|| self.state().recent.reserve_ids(&first.ids));
+            let (rows, Misdated { published, by_s, .. }) = (first.rows(), first.clone());
+            if is_new {
+                self.set_note(sleeper, NOTE, &moves);
+                self.flush()?;
+                let there = self.state().rows(sleeper, &rows.span)?;
+                let is_alone = there.iter().all(|(id, _)| rows.ids.contains(id));
+                lock(&self.0.captures).move_span(sleeper, &published, by_s, is_alone)?;
+            }
+            self.state().copy_rows(sleeper, &rows, id_step, by_s)?;
+            self.flush()?;
+            self.state().erase_rows(sleeper, &rows)?;
+            self.flush()?;
+            moves.remove(0);
+            self.set_note(sleeper, NOTE, &moves);
+        }
+        Ok(())
     }
 }
 
-fn later(span: &Seconds, by_s: i64) -> Seconds {
-    span.start.saturating_add(by_s)..span.end.saturating_add(by_s)
+impl State {
+    fn copy_rows(&mut self, sleeper: &str, rows: &Rows, id_step: u64, by_s: i64) -> Result<()> {
+        let later = |time: jiff::Timestamp| instant(time.as_second().saturating_add(by_s));
+        let mut moved = self.rows(sleeper, &rows.span)?;
+        moved.retain(|(id, _)| rows.ids.contains(id));
+        for (id, epoch) in &mut moved {
+            (*id, epoch.time) = (*id + id_step, epoch.time.map(later));
+        }
+        let hour = |(_, epoch): &(u64, Epoch)| epoch.time.map_or(0, hour_of);
+        let holds_latest = self.latest_is_among(sleeper, rows)?;
+        let mut records = Vec::new();
+        for block in moved.chunk_by(|one, next| hour(one) == hour(next)) {
+            let value = epochs::encode(block.iter().map(|(id, epoch)| (*id, epoch)));
+            let entry = Entry { value, ..self.entry(sleeper, Table::Epochs, hour(&block[0])) };
+            records.push(if holds_latest {
+                Record::Published(entry)
+            } else {
+                Record::Entry(entry)
+            });
+        }
+        for block in self.entries(sleeper, Table::Signals, &hours_of(&rows.span))?.values() {
+            for row in signals::decode(block)? {
+                if rows.holds(row.id, row.time()?) {
+                    let time = later(row.time()?);
+                    let value = signals::encode(vec![signals::Row::new(
+                        row.id + id_step,
+                        time,
+                        &row.signals(),
+                    )]);
+                    let entry = self.entry(sleeper, Table::Signals, hour_of(time));
+                    records.push(Record::Entry(Entry { value, ..entry }));
+                }
+            }
+        }
+        self.commit(records);
+        Ok(())
+    }
 }

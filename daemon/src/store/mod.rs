@@ -25,9 +25,11 @@ mod notes;
 mod read;
 mod recent;
 mod retention;
+mod rows;
 mod state;
 #[cfg(test)]
 mod tests;
+mod vfs;
 mod volume;
 mod write;
 
@@ -143,7 +145,7 @@ impl Store {
         let attempt = state.catch_up();
         state.conclude(&attempt);
         let cap_bytes = settings.capture_bytes().unwrap_or_default();
-        Self(Arc::new(Shared {
+        let store = Self(Arc::new(Shared {
             folder: state.folder.clone(),
             settings: settings.clone(),
             upkeep: Mutex::default(),
@@ -151,7 +153,9 @@ impl Store {
             state: Mutex::new(state),
             schedule: Mutex::default(),
             closed: AtomicBool::new(false),
-        }))
+        }));
+        store.finish_all_moves();
+        store
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -200,6 +204,7 @@ impl Store {
         }
         let is_believed = schedule.clock.believes(now_s);
         if is_new_hour && self.state().held_folder().is_some() {
+            self.finish_all_moves();
             let expired = if is_believed { self.expire(now_s) } else { Ok(()) };
             if let Err(error) = expired.and(self.fit_size()) {
                 log::warn!("cannot drop old data: {error}");

@@ -200,6 +200,11 @@ impl State {
     }
 
     fn published(&mut self, sleeper: &str, span: &Span) -> Result<Vec<Epoch>> {
+        Ok(self.rows(sleeper, span)?.into_iter().map(|(_, epoch)| epoch).collect())
+    }
+
+    /// The published epochs with their ids.
+    pub(super) fn rows(&mut self, sleeper: &str, span: &Span) -> Result<Vec<(u64, Epoch)>> {
         let mut live = Vec::new();
         for block in self.entries(sleeper, Table::Epochs, &hours_of(span))?.values() {
             live.extend(epochs::decode(block)?);
@@ -208,7 +213,7 @@ impl State {
         live.sort_by_key(|(id, epoch)| (epoch.time, *id));
         // A crash between the archive's write and the journal's restart leaves second copies.
         live.dedup_by_key(|(id, epoch)| (epoch.time, *id));
-        Ok(live.into_iter().map(|(_, epoch)| epoch).collect())
+        Ok(live)
     }
 }
 

@@ -43,6 +43,13 @@ impl Recent {
         self.first_id = self.next_id;
     }
 
+    /// Sets aside as many new ids as `old` has, and gives how far above them they lie.
+    pub(super) fn reserve_ids(&mut self, old: &std::ops::Range<u64>) -> u64 {
+        let first = self.next_id.max(old.end);
+        self.next_id = first + old.end.saturating_sub(old.start);
+        first.saturating_sub(old.start)
+    }
+
     pub(super) fn ids_of_this_run(&self) -> std::ops::Range<u64> {
         self.first_id..self.next_id
     }

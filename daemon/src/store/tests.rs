@@ -8,6 +8,10 @@ use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 use tempfile::TempDir;
 
+mod clock;
+mod faults;
+mod platter;
+
 use super::copier::Copier;
 use super::volume::DAY_S;
 use super::write::Imported;
@@ -384,26 +388,6 @@ fn forgetting_a_span_takes_just_that_from_memory_and_disk() {
     assert_eq!(rig.store.signals("a", ALL.start, ALL.end).unwrap().len(), 50);
     assert_eq!(["baseline", "other"].map(|key| rig.store.note("a", key)), [None, Some(1)]);
     assert_eq!(rig.epochs("b"), epochs(0..200));
-}
-
-#[test]
-fn forgetting_a_night_finds_what_was_published_under_wrong_clocks_and_nothing_else() {
-    let rig = Rig::new();
-    rig.publish("a", 0..30);
-    let mut rig = rig.crash(|_| {});
-    let seconds = |from, to| at(from).as_second()..at(to).as_second();
-    rig.publish("a", 20..40);
-    rig.store.note_misdated("a", seconds(20, 40), 30 * 480);
-    rig.publish("a", 520..530);
-    rig.store.note_misdated("a", seconds(500, 530), -30 * 200);
-    rig.publish("a", 330..340);
-    rig.maintain(900);
-
-    rig.store.forget_span("a", &(at(305)..at(340)), &TimeZone::UTC).unwrap();
-    let mut kept = [epochs(0..30), epochs(20..25)].concat();
-    kept.sort_by_key(|epoch| epoch.time);
-    assert_eq!(rig.epochs("a"), kept);
-    assert_eq!(rig.store.signals("a", ALL.start, ALL.end).unwrap().len(), 30);
 }
 
 #[test]

@@ -26,7 +26,7 @@ impl Disk {
             BufReader::new(disk.holder.stdout.take()?).lines().next().map(|_| disk)
         });
         if disk.is_none() {
-            eprintln!("skipped: this machine allows no mount namespace");
+            crate::support::skip("this machine allows no mount namespace");
         }
         disk
     }

@@ -83,7 +83,7 @@ fn what_root_stores_belongs_to_the_folders_owner() {
     let daemon = Daemon::configure(&quiet(&["left"]));
     std::fs::create_dir(daemon.path("data")).unwrap();
     if chown(daemon.path("data"), Some(OWNER), Some(OWNER)).is_err() {
-        return eprintln!("skipped: only root can give a folder away");
+        return crate::support::skip("only root can give a folder away");
     }
     import(&daemon, &json!({"nights": [night("left", 1), night("left", 2)]}));
     stdout(daemon.command("forget").args(["--sleeper=left", "--to=2026-03-01"]));

@@ -104,3 +104,9 @@ pub fn write_beats(
     std::fs::write(&path, format!("t_s\n{rows}")).unwrap();
     path
 }
+
+/// Says why a test cannot run on this machine. With `CI=true` it has to, and fails.
+pub fn skip(cause: &str) {
+    assert!(std::env::var("CI").as_deref() != Ok("true"), "{cause}");
+    eprintln!("skipped: {cause}");
+}

@@ -31,7 +31,14 @@ impl Sleeper {
     }
 
     /// The clock was set: what was measured since `since_s` really happened `by_s` later.
-    pub fn step_clock(&mut self, since_s: i64, by_s: i64, now_s: f64, out: &mut Vec<Output>) {
+    /// Gives the span that the open night's moved epochs had.
+    pub fn step_clock(
+        &mut self,
+        since_s: i64,
+        by_s: i64,
+        now_s: f64,
+        out: &mut Vec<Output>,
+    ) -> Option<std::ops::Range<i64>> {
         let mut history = self.nights.open_epochs();
         let mut moved = history.split_off(history.partition_point(|epoch| epoch.start_s < since_s));
         while history.pop_if(|last| last.epoch.in_bed.is_none()).is_some() {}
@@ -39,6 +46,7 @@ impl Sleeper {
         if history.last().is_some_and(|last| last.start_s >= since_s.saturating_add(by_s)) {
             moved.splice(..0, history.drain(..));
         }
+        let span = moved.first().map(|first| first.start_s..self.next_s);
         moved.iter_mut().for_each(|observed| observed.move_by(by_s));
         history.append(&mut moved);
         let setups = self.sources.iter().map(|source| source.setup.clone());
@@ -54,6 +62,7 @@ impl Sleeper {
         self.next_s = epoch_start(now_s);
         self.nights.baselines.undate_if_after(now_s as i64);
         self.replay_open(history, self.nights.last_main(), out);
+        span
     }
 
     /// Drops a span from the open night, and all that was learnt of the sleeper.

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Source;
 use super::life::Sign;
-use crate::pipeline::presence::Debounced;
 use crate::pipeline::waveform::Waveform;
 use crate::record::{ClockEstimate, SensorState, SensorStatus, rounded};
 use crate::time::timestamp;
@@ -40,6 +39,8 @@ pub(super) struct Contact {
     unavailable: Option<(f64, String)>,
     /// Its last word before a gap, and when the gap began.
     held: Option<(bool, f64)>,
+    /// When its last word on presence was given up.
+    word_lost_s: Option<f64>,
     fresh_posts: u32,
     /// Since when its waveform has been of no use.
     pub dead_wave_s: Option<f64>,
@@ -61,7 +62,13 @@ impl Source {
         let word = word.filter(|_| !self.is_silent(now_s)).map(|present| (present, now_s));
         self.contact.held = word.or(self.contact.held);
         self.contact.unavailable = Some((since_s, cause));
-        self.presence = Debounced::default();
+        self.drop_word(now_s);
+    }
+
+    fn drop_word(&mut self, since_s: f64) {
+        if std::mem::take(&mut self.presence).last_word().is_some() {
+            self.contact.word_lost_s = Some(since_s);
+        }
     }
 
     /// The sensor can be reached again.
@@ -118,7 +125,7 @@ impl Source {
 
     pub(super) fn heard_at(&mut self, now_s: f64) {
         if self.contact.last_arrival_s.is_some() && self.is_silent(now_s) {
-            self.presence = Debounced::default();
+            self.drop_word(self.quiet_since_s());
             self.wave_presence.inspect(|&present| self.presence.observe(now_s, present));
         }
         self.contact.last_arrival_s = Some(now_s);
@@ -156,7 +163,7 @@ impl Source {
             (is_unheard || self.is_silent(now_s)).then(|| self.quiet_since_s()),
             doubted_s,
             (self.is_live() && self.is_off_the_body(now_s)).then(|| or_start(self.life.pulse_s)),
-            self.is_wordless().then(|| self.quiet_since_s()),
+            self.is_wordless().then(|| or_start(self.contact.word_lost_s)),
         ];
         causes.into_iter().flatten().reduce(f64::min)
     }
@@ -222,8 +229,12 @@ impl Source {
         } else if self.is_silent(now_s) {
             let unheard = "it sends nothing; check its power and its cable or network";
             (SensorState::Silent, link_fault.or_else(|| Some(unheard.into())))
-        } else if self.contact.last_arrival_s.is_none() || self.is_wordless() {
+        } else if self.contact.last_arrival_s.is_none() {
             (SensorState::Waiting, link_fault)
+        } else if self.is_wordless() {
+            let wordless = "it has not said whether the bed is in use, and says so only on a change; \
+                            set it to send retained messages";
+            (SensorState::Waiting, link_fault.or_else(|| Some(wordless.into())))
         } else {
             let fault = self.fault(now_s);
             (if fault.is_some() { SensorState::Faulty } else { SensorState::Ok }, fault)

@@ -98,7 +98,7 @@ impl History for StoredHistory {
                 store.remove_night(id, &night);
                 self.news.push(News::Rewritten);
             }
-            Action::MoveEpochs { span, by_s } => store.note_misdated(id, span, by_s),
+            Action::MoveEpochs { span, by_s } => store.move_epochs(id, span, by_s),
             Action::SaveBaselines(baselines) => store.set_note(id, BASELINES_NOTE, &baselines),
             Action::SaveMemory(memory) => store.set_note(id, MEMORY_NOTE, &memory),
         }

@@ -6,7 +6,7 @@ pub(super) mod replay;
 use std::io::{self, Write};
 use std::ops::Range;
 
-use self::frame::{MAGIC, Parsed};
+use self::frame::{Frame, MAGIC, Parsed};
 use crate::{Placement, Reading, Stamp};
 
 /// How far out of order readings may have arrived.
@@ -49,23 +49,49 @@ impl<W: Write> Writer<W> {
 }
 
 /// A capture less what may be about a span of Unix seconds, and less its damaged parts.
-pub fn without(mut capture: &[u8], span: &Range<f64>) -> Vec<u8> {
+pub fn without(capture: &[u8], span: &Range<f64>) -> Vec<u8> {
     let mut rest = Vec::new();
-    while let Some(start) = memchr::memmem::find(capture, MAGIC) {
-        let Parsed::Whole { mut frame, length } = frame::parse(&capture[start..]) else {
-            capture = &capture[start + 1..];
-            continue;
-        };
-        capture = &capture[start + length..];
+    for mut frame in frames(capture) {
         let arrived_then = (span.start..span.end + LAG_S).contains(&frame.arrived_utc);
         let is_dated_then =
             |reading: &Reading| matches!(reading.stamp, Stamp::Utc(at) if span.contains(&at));
         frame.readings.retain(|reading| !arrived_then && !is_dated_then(reading));
-        if !frame.readings.is_empty() {
-            let mut body = Vec::new();
-            frame.readings.iter().for_each(|reading| frame::put_reading(reading, &mut body));
-            rest.extend(frame::encode(frame.placement, frame.arrived_utc, &body));
-        }
+        put(&frame, &mut rest);
     }
     rest
+}
+
+/// A capture in two: what arrived outside a span, and what arrived in it, put `by_s` later.
+#[doc(hidden)]
+pub fn split_off(capture: &[u8], span: &Range<f64>, by_s: f64) -> (Vec<u8>, Vec<u8>) {
+    let (mut rest, mut moved) = (Vec::new(), Vec::new());
+    for frame in frames(capture) {
+        if span.contains(&frame.arrived_utc) {
+            put(&Frame { arrived_utc: frame.arrived_utc + by_s, ..frame }, &mut moved);
+        } else {
+            put(&frame, &mut rest);
+        }
+    }
+    (rest, moved)
+}
+
+fn frames(mut capture: &[u8]) -> impl Iterator<Item = Frame> {
+    std::iter::from_fn(move || {
+        loop {
+            capture = &capture[memchr::memmem::find(capture, MAGIC)?..];
+            if let Parsed::Whole { frame, length } = frame::parse(capture) {
+                capture = &capture[length..];
+                return Some(frame);
+            }
+            capture = &capture[1..];
+        }
+    })
+}
+
+fn put(frame: &Frame, out: &mut Vec<u8>) {
+    if !frame.readings.is_empty() {
+        let mut body = Vec::new();
+        frame.readings.iter().for_each(|reading| frame::put_reading(reading, &mut body));
+        out.extend(frame::encode(frame.placement, frame.arrived_utc, &body));
+    }
 }
