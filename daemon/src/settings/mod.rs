@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use hypnod_drivers::Placement;
-use hypnod_drivers::live::Device;
+use hypnod_drivers::live::DeviceConfig;
 use jiff::tz::TimeZone;
 
 use hypnod_core::night::NightRules;
@@ -51,13 +51,13 @@ pub(crate) struct Sleeper {
     pub sensors: Vec<Sensor>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sensor {
     pub name: String,
     pub placement: Placement,
     /// What a `push` sensor's posts must carry.
     pub token: Option<Secret>,
-    pub device: Device,
+    pub device: DeviceConfig,
 }
 
 /// The flag of every command that reads the configuration.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use hypnod_drivers::live::Device;
+use hypnod_drivers::live::DeviceConfig;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -176,11 +176,11 @@ fn sensor(
     let name: Option<String> = take(&mut table, "name").map_err(fault)?;
     let placement = take(&mut table, "placement").map_err(fault)?;
     let token: Option<super::Secret> = take(&mut table, "token").map_err(fault)?;
-    let mut device = device(table).map_err(fault)?;
-    device.validate().map_err(fault)?;
-    if let Device::Replay { files, .. } = &mut device {
-        files.iter_mut().for_each(|file| *file = folder.join(&file));
-    }
+    let reveal = |source: toml::Value| {
+        source.try_into::<super::Secret>().map_err(|error| error.message().to_owned())?.reveal()
+    };
+    let device = DeviceConfig::with_secrets(table, reveal);
+    let device = device.map_err(|error| fault(error.to_string()))?.in_folder(folder);
 
     let kind = device.kind();
     let too_short = |token: &super::Secret| token.reveal().is_ok_and(|text| text.len() < MIN_TOKEN);
@@ -209,28 +209,6 @@ fn sensor(
 fn take<T: DeserializeOwned>(table: &mut Table, key: &str) -> Result<Option<T>, String> {
     let value = table.remove(key).map(toml::Value::try_into).transpose();
     value.map_err(|error| format!("`{key}`: {}", error.message()))
-}
-
-/// serde does not name the key of a wrong value in a tagged enum. The key at fault is the one
-/// without which the complaint changes.
-fn device(table: Table) -> Result<Device, String> {
-    let read =
-        |table: Table| table.try_into::<Device>().map_err(|error| error.message().to_owned());
-    read(table.clone()).map_err(|message| {
-        let is_at_fault = |key: &&String| {
-            let mut rest = table.clone();
-            rest.remove(*key);
-            read(rest).err().as_ref() != Some(&message)
-        };
-        let names_key =
-            message.starts_with("unknown field") || message.starts_with("missing field");
-        let mut keys = table.keys().filter(|key| *key != "kind");
-        match keys.find(is_at_fault) {
-            _ if names_key => message,
-            Some(key) => format!("`{key}`: {message}"),
-            None => format!("`kind`: {message}"),
-        }
-    })
 }
 
 /// A hub's only two sleepers share a bed unless the file says otherwise; a bed with one
