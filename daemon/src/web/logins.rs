@@ -1,6 +1,5 @@
-//! Passwords and sessions.
+//! The logins and their passwords.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -8,16 +7,12 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use argon2::{Algorithm, Argon2, Params};
 use axum::http::StatusCode;
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 use super::throttle::{Client, Throttle};
 use super::{Fingerprint, Refusal, Settings};
 use crate::settings::web::Login;
 use crate::sync::lock;
 
-pub(super) const SESSION_TIME: Duration = Duration::from_secs(30 * 24 * 3600);
-const MAX_SESSIONS: usize = 32;
 /// Nobody's password is checked for this long after a wrong one, whatever address it came from.
 const PAUSE_AFTER_WRONG: Duration = Duration::from_millis(250);
 
@@ -35,11 +30,11 @@ pub(super) struct Logins {
 
 pub(super) struct Account {
     pub login: Login,
+    /// It changes with the name and with the password.
+    pub credential: Fingerprint,
     hash: PasswordHash,
     /// The password that last matched, so that a program which polls is not hashed every time.
     proven: Mutex<Option<Fingerprint>>,
-    /// Oldest first, each with when it began.
-    sessions: Mutex<VecDeque<(Fingerprint, Instant)>>,
 }
 
 impl Logins {
@@ -47,10 +42,6 @@ impl Logins {
         let accounts = settings.logins.iter().map(|login| Account::load(login).map(Arc::new));
         let guesses = Throttle::for_guesses().into();
         Ok(Self { accounts: accounts.collect::<Result<_, _>>()?, guesses })
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.accounts.is_empty()
     }
 
     pub(super) async fn verify(
@@ -61,11 +52,11 @@ impl Logins {
     ) -> Result<Arc<Account>, Refusal> {
         // In a task of its own, so that hanging up neither hides a guess nor frees its turn.
         let logins = Arc::clone(self);
-        let verdict = tokio::spawn(async move { logins.judge(client, &name, &password).await });
+        let verdict = tokio::spawn(async move { logins.check(client, &name, &password).await });
         verdict.await.map_err(Refusal::internal)?
     }
 
-    async fn judge(
+    async fn check(
         &self,
         client: Client,
         name: &str,
@@ -90,18 +81,8 @@ impl Logins {
         Err(Refusal::new(StatusCode::UNAUTHORIZED, "wrong name or password; try again"))
     }
 
-    pub(super) fn of_session(&self, key: &str) -> Option<Arc<Account>> {
-        let key = Fingerprint::of(key);
-        let is_it =
-            |(held, began): &(Fingerprint, Instant)| *held == key && began.elapsed() < SESSION_TIME;
-        self.accounts.iter().find(|account| lock(&account.sessions).iter().any(is_it)).cloned()
-    }
-
-    pub(super) fn end_session(&self, key: &str) {
-        let key = Fingerprint::of(key);
-        for account in &self.accounts {
-            lock(&account.sessions).retain(|(held, _)| *held != key);
-        }
+    pub(super) fn with_credential(&self, credential: &Fingerprint) -> Option<Arc<Account>> {
+        self.accounts.iter().find(|account| account.credential == *credential).cloned()
     }
 }
 
@@ -115,29 +96,12 @@ impl Account {
         };
         let hash = PasswordHash::new(text.trim()).ok().filter(is_usable).ok_or_else(|| {
             format!(
-                "`password_hash` of the login {name:?} is no Argon2 hash; \
+                "`password_hash` of the login {name:?} is not an Argon2 hash; \
                  put there what `hypnod password` prints, not the password"
             )
         })?;
-        Ok(Self {
-            login: login.clone(),
-            hash,
-            proven: Mutex::default(),
-            sessions: Mutex::default(),
-        })
-    }
-
-    /// Begins a session and returns its key.
-    pub(super) fn begin_session(&self) -> Result<String, Refusal> {
-        let mut random = [0; 32];
-        getrandom::fill(&mut random).map_err(Refusal::internal)?;
-        let key = URL_SAFE_NO_PAD.encode(random);
-        let mut sessions = lock(&self.sessions);
-        if sessions.len() >= MAX_SESSIONS {
-            sessions.pop_front();
-        }
-        sessions.push_back((Fingerprint::of(&key), Instant::now()));
-        Ok(key)
+        let credential = Fingerprint::of(&format!("{name}:{hash}"));
+        Ok(Self { login: login.clone(), credential, hash, proven: Mutex::default() })
     }
 
     async fn has_password(&self, password: &str, may_recall: bool) -> bool {

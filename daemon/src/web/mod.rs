@@ -13,10 +13,12 @@ mod logins;
 mod lookup;
 mod night_view;
 mod pages;
+mod prefix;
 mod push;
 mod refusal;
 mod report;
 mod server;
+mod sessions;
 mod throttle;
 mod viewer;
 mod words;
@@ -42,6 +44,7 @@ struct App {
     hub: Arc<Hub>,
     guard: guard::Guard,
     logins: Arc<logins::Logins>,
+    sessions: sessions::Sessions,
     tokens: push::Tokens,
 }
 
@@ -53,9 +56,12 @@ pub(crate) fn check(config: &Config) -> Result<(), String> {
 
 /// Serves until the hub stops.
 pub(crate) async fn serve(hub: Arc<Hub>, listener: std::net::TcpListener) -> anyhow::Result<()> {
+    let logins = logins::Logins::load(&hub.config.web).map_err(anyhow::Error::msg)?;
+    let is_current = |credential: &Fingerprint| logins.with_credential(credential).is_some();
     let app = Arc::new(App {
         guard: guard::Guard::new(&hub.config.web),
-        logins: logins::Logins::load(&hub.config.web).map_err(anyhow::Error::msg)?.into(),
+        sessions: sessions::Sessions::load(&hub.store, is_current).await,
+        logins: logins.into(),
         tokens: push::Tokens::load(&hub.config).map_err(anyhow::Error::msg)?,
         hub: Arc::clone(&hub),
     });
@@ -64,7 +70,7 @@ pub(crate) async fn serve(hub: Arc<Hub>, listener: std::net::TcpListener) -> any
         .and_then(|()| tokio::net::TcpListener::from_std(listener))
         .context("cannot start the web server")?;
     tokio::select! {
-        () = server::accept(listener, router(app)) => {}
+        () = server::accept(listener, router(app), &hub) => {}
         () = hub.stopped() => {}
     }
     Ok(())
@@ -82,7 +88,7 @@ fn router(app: Arc<App>) -> Router {
         .merge(pages::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn_with_state(Arc::clone(&app), pages::dress_refusal))
+        .layer(from_fn_with_state(Arc::clone(&app), pages::refusal_page))
         .layer(from_fn_with_state(Arc::clone(&app), guard::check))
         .with_state(app)
 }

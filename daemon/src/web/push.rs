@@ -8,17 +8,19 @@ use axum::extract::{RawQuery, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::{Extension, Json};
 use futures_util::StreamExt;
+use headers::authorization::Bearer;
+use headers::{Authorization, HeaderMapExt};
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
-use super::guard::{authorization, header};
+use super::guard::header;
 use super::throttle::{Client, Throttle};
 use super::{App, Fingerprint, Refusal};
 use crate::settings::Config;
 use crate::sync::lock;
 
-const LARGEST_BODY_MIB: usize = 16;
-const LARGEST_BODY: usize = LARGEST_BODY_MIB << 20;
+const MAX_BODY_MIB: usize = 16;
+const MAX_BODY: usize = MAX_BODY_MIB << 20;
 const BODY_TIME: Duration = Duration::from_secs(120);
 /// A phone that lost its network in mid-post must not hold up its next one for long.
 const MAX_STALL: Duration = Duration::from_secs(15);
@@ -83,11 +85,13 @@ pub(super) async fn post(
     // A token holds no space, so a `+` that was pasted into an address stands for itself.
     let query = query.unwrap_or_default().replace('+', "%2B");
     let in_query = url::form_urlencoded::parse(query.as_bytes()).find(|(key, _)| key == "token");
-    let token = authorization(&headers, "Bearer").or(in_query.as_ref().map(|(_, token)| &**token));
+    let bearer = headers.typed_get::<Authorization<Bearer>>();
+    let token =
+        bearer.as_ref().map(Authorization::token).or(in_query.as_ref().map(|(_, token)| &**token));
     let sensor = app.tokens.sensor(client, token)?;
 
     let declared = header(&headers, "content-length").and_then(|length| length.parse().ok());
-    if declared.is_some_and(|length: u64| length > LARGEST_BODY as u64) {
+    if declared.is_some_and(|length: u64| length > MAX_BODY as u64) {
         return Err(too_large());
     }
     let _turn = sensor.turn.lock().await;
@@ -100,7 +104,7 @@ async fn read(body: Body) -> Result<Vec<u8>, Refusal> {
     let (mut pieces, mut whole) = (body.into_data_stream(), Vec::new());
     while let Some(piece) = timeout(MAX_STALL, pieces.next()).await.map_err(|_| too_slow())? {
         let piece = piece.map_err(|_| Refusal::bad("the body was cut short; post it again"))?;
-        if whole.len() + piece.len() > LARGEST_BODY {
+        if whole.len() + piece.len() > MAX_BODY {
             return Err(too_large());
         }
         whole.extend_from_slice(&piece);
@@ -109,7 +113,7 @@ async fn read(body: Body) -> Result<Vec<u8>, Refusal> {
 }
 
 fn too_large() -> Refusal {
-    let message = format!("the body is over {LARGEST_BODY_MIB} MiB; send it in batches");
+    let message = format!("the body is over {MAX_BODY_MIB} MiB; send it in batches");
     Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message)
 }
 

@@ -18,6 +18,7 @@ use tokio::time::{sleep, timeout};
 
 use super::Settings;
 use super::throttle::Client;
+use crate::hub::Hub;
 use crate::sync::lock;
 
 const MAX_CONNECTIONS: usize = 128;
@@ -37,7 +38,7 @@ pub(crate) fn bind(settings: &Settings) -> Result<std::net::TcpListener> {
     settings.validate_reach().map_err(anyhow::Error::msg)?;
     let address = settings.listen;
     std::net::TcpListener::bind(address).map_err(|error| {
-        let (cause, mend) = match error.kind() {
+        let (cause, fix) = match error.kind() {
             ErrorKind::AddrInUse => (
                 "the port is in use".into(),
                 "stop the program that has it, perhaps another hypnod, or choose another port",
@@ -48,12 +49,12 @@ pub(crate) fn bind(settings: &Settings) -> Result<std::net::TcpListener> {
             ErrorKind::PermissionDenied => ("not allowed".into(), "choose a port above 1023"),
             _ => (error.to_string(), "choose another address"),
         };
-        anyhow!("cannot listen on {address}: {cause}; {mend} (`listen` under [web])")
+        anyhow!("cannot listen on {address}: {cause}; {fix} (`listen` under [web])")
     })
 }
 
 /// Serves for as long as it is polled.
-pub(super) async fn accept(listener: TcpListener, router: Router) {
+pub(super) async fn accept(listener: TcpListener, router: Router, hub: &Arc<Hub>) {
     let open = Arc::default();
     loop {
         let Ok((stream, peer)) = listener.accept().await else {
@@ -62,16 +63,19 @@ pub(super) async fn accept(listener: TcpListener, router: Router) {
             continue;
         };
         let peer = Peer(peer.ip().to_canonical());
-        let Some(seat) = Seat::take(&open, Client::at(peer.0)) else { continue };
-        let router = router.clone();
+        // A proxy speaks for many.
+        let is_proxy = peer.0.is_loopback() || hub.config.web.ingress == Some(peer.0);
+        let share = if is_proxy { MAX_CONNECTIONS } else { MAX_PER_CLIENT };
+        let Some(permit) = Permit::take(&open, Client::at(peer.0), share) else { continue };
+        let (router, hub) = (router.clone(), Arc::clone(hub));
         tokio::spawn(async move {
-            converse(stream, peer, router).await;
-            drop(seat);
+            serve_connection(stream, peer, router, &hub).await;
+            drop(permit);
         });
     }
 }
 
-async fn converse(stream: TcpStream, peer: Peer, router: Router) {
+async fn serve_connection(stream: TcpStream, peer: Peer, router: Router, hub: &Hub) {
     let _ = stream.set_nodelay(true);
     let routes = TowerToHyperService::new(router);
     let service = service_fn(move |mut request| {
@@ -82,25 +86,27 @@ async fn converse(stream: TcpStream, peer: Peer, router: Router) {
     builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIME).max_header_size(MAX_HEAD);
     builder.half_close(true);
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
-    if timeout(CONNECTION_TIME, connection.as_mut()).await.is_err() {
-        connection.as_mut().graceful_shutdown();
-        let _ = timeout(CONNECTION_TIME, connection).await;
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        () = sleep(CONNECTION_TIME) => {}
+        // After a reload, the next request must meet the new logins and the new hub.
+        () = hub.stopped() => {}
     }
+    connection.as_mut().graceful_shutdown();
+    let _ = timeout(CONNECTION_TIME, connection).await;
 }
 
 type OpenConnections = Arc<Mutex<HashMap<Client, usize>>>;
 
 /// One of the limited connections, given back when dropped.
-struct Seat {
+struct Permit {
     open: OpenConnections,
     client: Client,
 }
 
-impl Seat {
-    fn take(open: &OpenConnections, client: Client) -> Option<Self> {
+impl Permit {
+    fn take(open: &OpenConnections, client: Client, share: usize) -> Option<Self> {
         let mut counts = lock(open);
-        // A proxy on this machine speaks for many.
-        let share = if client.is_local() { MAX_CONNECTIONS } else { MAX_PER_CLIENT };
         let held = counts.get(&client).copied().unwrap_or(0);
         if held >= share || counts.values().sum::<usize>() >= MAX_CONNECTIONS {
             return None;
@@ -110,7 +116,7 @@ impl Seat {
     }
 }
 
-impl Drop for Seat {
+impl Drop for Permit {
     fn drop(&mut self) {
         let mut counts = lock(&self.open);
         counts.entry(self.client).and_modify(|held| *held -= 1);
@@ -126,11 +132,12 @@ mod tests {
     fn one_client_cannot_take_every_connection() {
         let open = OpenConnections::default();
         let client = |last: u8| Client::at(IpAddr::from([192, 0, 2, last]));
-        let mut seats: Vec<_> = std::iter::from_fn(|| Seat::take(&open, client(1))).collect();
-        assert_eq!(seats.len(), MAX_PER_CLIENT);
-        seats.extend((2..=u8::MAX).map_while(|last| Seat::take(&open, client(last))));
-        assert_eq!(seats.len(), MAX_CONNECTIONS);
-        drop(seats);
+        let take = |last| Permit::take(&open, client(last), MAX_PER_CLIENT);
+        let mut permits: Vec<_> = std::iter::from_fn(|| take(1)).collect();
+        assert_eq!(permits.len(), MAX_PER_CLIENT);
+        permits.extend((2..=u8::MAX).map_while(take));
+        assert_eq!(permits.len(), MAX_CONNECTIONS);
+        drop(permits);
         assert!(lock(&open).is_empty());
     }
 }

@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
 use std::time::{Duration, Instant};
 
-/// Beyond this many clients, the one nearest to a clean slate is forgotten.
+use gcra::{GcraError, GcraState, RateLimit};
+
+/// Beyond this many clients, the one that did least is forgotten.
 const MAX_CLIENTS: usize = 1024;
 
-/// Who is held to account: an IPv4 address, or the /64 that one IPv6 user has to pick from.
+/// Whom a limit applies to: an IPv4 address, or the /64 that one IPv6 user has to pick from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Client(IpAddr);
 
@@ -33,15 +35,13 @@ impl std::fmt::Display for Client {
 }
 
 pub(super) struct Throttle {
-    burst: u32,
-    pace: Duration,
-    /// When each client will have paid off what it did.
-    clear_at: HashMap<Client, Instant>,
+    limit: RateLimit,
+    clients: HashMap<Client, GcraState>,
 }
 
 impl Throttle {
     pub(super) fn new(burst: u32, pace: Duration) -> Self {
-        Self { burst, pace, clear_at: HashMap::new() }
+        Self { limit: RateLimit::new(burst, pace * burst), clients: HashMap::new() }
     }
 
     /// For wrong passwords and tokens.
@@ -49,20 +49,25 @@ impl Throttle {
         Self::new(10, Duration::from_secs(30))
     }
 
-    /// How long the client has to wait, if it does.
+    /// How long the client has to wait, if it does. Asking does not count.
     pub(super) fn wait(&self, client: Client, now: Instant) -> Option<Duration> {
-        let owed = self.clear_at.get(&client)?.saturating_duration_since(now);
-        owed.checked_sub(self.pace * (self.burst - 1)).filter(|wait| !wait.is_zero())
+        let mut copy = *self.clients.get(&client)?;
+        match copy.check_and_modify_at(&self.limit, now, 1) {
+            Err(GcraError::DeniedUntil { next_allowed_at }) => Some(next_allowed_at - now),
+            _ => None,
+        }
     }
 
     pub(super) fn count(&mut self, client: Client, now: Instant) {
-        let owing_from = self.clear_at.remove(&client).map_or(now, |clear_at| clear_at.max(now));
-        if self.clear_at.len() >= MAX_CLIENTS
-            && let Some((&least, _)) = self.clear_at.iter().min_by_key(|(_, clear_at)| **clear_at)
+        let mut state = self.clients.remove(&client).unwrap_or_default();
+        if self.clients.len() >= MAX_CLIENTS
+            && let Some((&least, _)) = self.clients.iter().min_by_key(|(_, state)| state.tat)
         {
-            self.clear_at.remove(&least);
+            self.clients.remove(&least);
         }
-        self.clear_at.insert(client, owing_from + self.pace);
+        // A client over its limit has been refused by `wait` already.
+        let _ = state.check_and_modify_at(&self.limit, now, 1);
+        self.clients.insert(client, state);
     }
 }
 
@@ -107,7 +112,7 @@ mod tests {
         for other in 0..2 * MAX_CLIENTS as u32 {
             throttle.count(Client::at(std::net::Ipv4Addr::from_bits(other).into()), now);
         }
-        assert_eq!(throttle.clear_at.len(), MAX_CLIENTS);
+        assert_eq!(throttle.clients.len(), MAX_CLIENTS);
         assert!(throttle.wait(one, now).is_some());
     }
 }

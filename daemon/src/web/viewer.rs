@@ -6,21 +6,34 @@ use std::sync::Arc;
 use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use headers::authorization::Basic;
+use headers::{Authorization, Cookie, HeaderMapExt};
 
-use super::guard::authorization;
+use super::guard::Arrival;
 use super::logins::Account;
 use super::throttle::Client;
 use super::{App, Refusal};
 use crate::hub::Hub;
 use crate::settings::Sleeper;
+use crate::settings::web::Login;
 use hypnod_core::record::Status;
 
+/// The longest that browsers keep a cookie. The session itself ends sooner if it is not used.
+const COOKIE_MAX_AGE_S: u32 = 400 * 24 * 3600;
+
 /// Someone who has been let in. A route that takes one answers nobody else.
-pub(super) struct Viewer {
-    /// `None` where no login is configured, and only this machine can ask.
-    account: Option<Arc<Account>>,
+pub(super) enum Viewer {
+    /// No login is configured, so only this machine can ask.
+    Local,
+    Login(Arc<Account>),
+    /// The user whom Home Assistant has logged in.
+    Ingress(String),
+}
+
+/// A viewer who may change the settings.
+#[allow(dead_code)]
+pub(super) struct Admin {
+    pub viewer: Viewer,
 }
 
 /// A viewer, and the sleeper that the address names, whom they may see.
@@ -35,7 +48,21 @@ impl Viewer {
     }
 
     pub(super) fn login_name(&self) -> Option<&str> {
-        Some(&self.account.as_ref()?.login.name)
+        Some(&self.login()?.name)
+    }
+
+    pub(super) fn is_admin(&self) -> bool {
+        matches!(self, Self::Ingress(_)) || self.login().is_some_and(|login| login.admin)
+    }
+
+    /// Who is recorded as having seen or paused an alert.
+    #[allow(dead_code)]
+    pub(super) fn name(&self) -> &str {
+        match self {
+            Self::Local => "someone at the hub",
+            Self::Login(account) => &account.login.name,
+            Self::Ingress(user) => user,
+        }
     }
 
     /// The status with nothing in it about anyone else. A fault's text may name others.
@@ -53,7 +80,14 @@ impl Viewer {
     }
 
     fn only(&self) -> Option<&[String]> {
-        self.account.as_ref()?.login.sleepers.as_deref()
+        self.login()?.sleepers.as_deref()
+    }
+
+    fn login(&self) -> Option<&Login> {
+        match self {
+            Self::Login(account) => Some(&account.login),
+            Self::Local | Self::Ingress(_) => None,
+        }
     }
 }
 
@@ -61,21 +95,45 @@ impl FromRequestParts<Arc<App>> for Viewer {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Refusal> {
-        if app.logins.is_empty() {
-            return Ok(Self { account: None });
-        }
-        let session = session_key(app, &parts.headers).and_then(|key| app.logins.of_session(key));
-        let account = match (session, basic(&parts.headers), parts.extensions.get::<Client>()) {
-            (Some(account), ..) => account,
-            (None, Some((name, password)), Some(&client)) => {
-                app.logins.verify(client, name, password).await?
-            }
-            _ => {
-                let message = "this needs a login; give the name and password of a [[web.login]]";
-                return Err(Refusal::new(StatusCode::UNAUTHORIZED, message));
-            }
+        let (Some(&client), Some(arrival)) =
+            (parts.extensions.get::<Client>(), parts.extensions.get::<Arrival>())
+        else {
+            return Err(Refusal::internal("a request did not pass the guard"));
         };
-        Ok(Self { account: Some(account) })
+        if let Some(user) = &arrival.ingress_user {
+            return Ok(Self::Ingress(user.clone()));
+        } else if app.hub.config.web.is_open() {
+            return Ok(Self::Local);
+        }
+        if let Some(key) = session_key(app, &parts.headers)
+            && let Some(session) = app.sessions.resume(&key).await
+            && let Some(account) = app.logins.with_credential(&session.credential)
+        {
+            if session.is_renewed {
+                let _ = arrival.renewed_cookie.set(session_cookie(app, arrival, Some(&key)));
+            }
+            return Ok(Self::Login(account));
+        }
+        let Some(basic) = parts.headers.typed_get::<Authorization<Basic>>() else {
+            let message = "this needs a login; give the name and password of a [[web.login]]";
+            return Err(Refusal::new(StatusCode::UNAUTHORIZED, message));
+        };
+        let (name, password) = (basic.username().into(), basic.password().into());
+        app.logins.verify(client, name, password).await.map(Self::Login)
+    }
+}
+
+impl FromRequestParts<Arc<App>> for Admin {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Self, Refusal> {
+        let viewer = Viewer::from_request_parts(parts, app).await?;
+        if !viewer.is_admin() {
+            let message = "only an administrator may do this; use a login that has \
+                           `admin = true` in its [[web.login]]";
+            return Err(Refusal::new(StatusCode::FORBIDDEN, message));
+        }
+        Ok(Self { viewer })
     }
 }
 
@@ -102,19 +160,18 @@ impl FromRequestParts<Arc<App>> for Visit {
 }
 
 /// Cookies ignore the port, so two hubs on one machine need a name each.
-pub(super) fn cookie_name(app: &App) -> String {
+fn cookie_name(app: &App) -> String {
     format!("hypnod-{}", app.hub.config.web.listen.port())
 }
 
-pub(super) fn session_key<'a>(app: &App, headers: &'a HeaderMap) -> Option<&'a str> {
-    let ours = cookie_name(app);
-    let lines = headers.get_all("cookie").iter().filter_map(|line| line.to_str().ok());
-    let cookies = lines.flat_map(|line| line.split(';'));
-    let mut pairs = cookies.filter_map(|cookie| cookie.trim().split_once('='));
-    pairs.find(|(name, _)| *name == ours).map(|(_, key)| key)
+pub(super) fn session_key(app: &App, headers: &HeaderMap) -> Option<String> {
+    headers.typed_get::<Cookie>()?.get(&cookie_name(app)).map(str::to_owned)
 }
 
-fn basic(headers: &HeaderMap) -> Option<(String, String)> {
-    let pair = String::from_utf8(STANDARD.decode(authorization(headers, "Basic")?).ok()?).ok()?;
-    pair.split_once(':').map(|(name, password)| (name.to_owned(), password.to_owned()))
+/// The value of `Set-Cookie` that keeps a session's key, or removes it.
+pub(super) fn session_cookie(app: &App, arrival: &Arrival, key: Option<&str>) -> String {
+    let (key, seconds) = key.map_or(("", 0), |key| (key, COOKIE_MAX_AGE_S));
+    let (name, prefix) = (cookie_name(app), &arrival.prefix);
+    let secure = if arrival.is_secure { "; Secure" } else { "" };
+    format!("{name}={key}; Max-Age={seconds}; Path={prefix}/; HttpOnly; SameSite=Lax{secure}")
 }

@@ -176,6 +176,50 @@ fn a_session_lasts_from_logging_in_to_logging_out() {
 }
 
 #[test]
+fn a_session_outlives_a_crash_but_not_a_logout_or_a_new_password() {
+    let mut daemon = house();
+    let [owner, carer, gone] =
+        ["owner", "carer", "carer"].map(|name| cookie(&log_in(&daemon, name, PASSWORD, &[])));
+    post(&daemon, "/logout", &[("cookie", &gone)], "");
+    let another = hash("another password");
+    // The old password's return brings no session back.
+    for (hash, owner_gets) in [(&*HASH, 200), (&another, 401), (&*HASH, 401)] {
+        daemon.kill();
+        std::fs::write(daemon.path("owner.hash"), hash).unwrap();
+        daemon.start(&[]);
+        let answers = [&owner, &carer, &gone].map(|it| get(&daemon, "/", &[("cookie", it)]).status);
+        assert_eq!(answers, [owner_gets, 200, 401]);
+    }
+    let stored = std::fs::read(daemon.path("data/notes.log")).unwrap();
+    let (stored, key) = (String::from_utf8_lossy(&stored), carer.split_once('=').unwrap().1);
+    assert!(stored.contains("web_sessions") && !stored.contains(key) && !stored.contains("argon"));
+}
+
+#[test]
+fn pages_keep_the_path_of_their_public_address_and_trust_no_ingress_header() {
+    let web = format!(
+        "[web]\nlisten = \"{{listen}}\"\nurl = \"https://home.example/sleep/\"\n\
+         [[web.login]]\nname = \"owner\"\npassword_hash = \"{}\"\n",
+        *HASH
+    );
+    let daemon = Daemon::run(&(sleeper("ada", "Ada") + &web), &[]);
+    let public = ("host", "home.example");
+    let entered = log_in(&daemon, "owner", PASSWORD, &[public]);
+    assert_eq!(entered.header("location"), "/sleep/history/ada");
+    assert!(entered.header("set-cookie").contains("Path=/sleep/;"));
+    let session = cookie(&entered);
+    for route in routes_of("ada").iter().filter(|route| !route.starts_with("/api")) {
+        let page = get(&daemon, route, &[public, ("cookie", &session)]).body;
+        assert_eq!(page.matches("=\"/").count(), page.matches("=\"/sleep/").count(), "{page}");
+    }
+
+    let ingress = [("x-ingress-path", "/elsewhere"), ("x-remote-user-name", "owner")];
+    let direct = get(&daemon, "/", &ingress);
+    assert_eq!((direct.status, direct.header("x-frame-options")), (401, "DENY"));
+    assert!(direct.body.contains("action=\"/login\""));
+}
+
+#[test]
 fn guessing_is_slowed_for_the_guesser_alone() {
     let daemon = house();
     let from = |visitor: &str, password: &str| {
@@ -203,11 +247,12 @@ fn a_configuration_that_would_let_people_in_is_refused() {
     let hashed = format!("password_hash = \"{}\"", *HASH);
     let cases = [
         ("hosts = [\"sleep.example\"]".to_owned(), "`hosts` would let"),
-        (login("password_hash = \"hunter2hunter2\""), "no Argon2 hash"),
+        (login("password_hash = \"hunter2hunter2\""), "not an Argon2 hash"),
         (login("password = \"hunter2hunter2\""), "unknown key `password`"),
         (login("password_hash = { file = \"missing\" }"), "cannot read the secret"),
         (login(&format!("{hashed}\nsleepers = [\"eve\"]")), "`sleepers` of the login"),
         (login(&format!("{hashed}\nsleepers = []")), "`sleepers` of the login"),
+        (login(&format!("{hashed}\nsleepers = [\"ada\"]\nadmin = true")), "`admin` lets"),
         (login(&hashed) + &login(&hashed), "used twice"),
         (sleeper("eve", "Eve").replace("/eve", "/ada"), "`token` is the same"),
     ];

@@ -2,8 +2,8 @@
 
 mod access;
 mod api;
-mod browser;
-mod client;
+pub mod browser;
+pub mod client;
 mod dashboard;
 mod guards;
 mod nights;
@@ -28,7 +28,7 @@ fn token(sleeper: &str) -> String {
 }
 
 /// What `hypnod password` prints.
-fn hash(password: &str) -> String {
+pub fn hash(password: &str) -> String {
     let mut command = hypnod();
     command.arg("password").stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut child = command.spawn().unwrap();

@@ -1,44 +1,40 @@
 //! Logging in and out.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use askama::Template;
-use axum::extract::{FromRequest, Request, State};
+use axum::Extension;
+use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::http::header::SET_COOKIE;
 use axum::response::{IntoResponse, Redirect, Response};
-use axum::{Extension, Form};
 use serde::Deserialize;
 
-use super::{Frame, Page, show};
-use crate::web::guard::header;
-use crate::web::logins::SESSION_TIME;
+use super::{Filled, Frame, Page, show};
+use crate::web::guard::Arrival;
 use crate::web::throttle::Client;
-use crate::web::viewer::{Viewer, cookie_name, session_key};
+use crate::web::viewer::{Viewer, session_cookie, session_key};
 use crate::web::{App, Refusal, words};
-
-const FORM_TIME: Duration = Duration::from_secs(15);
 
 #[derive(Template)]
 #[template(path = "web/templates/login.html")]
 struct LoginPage<'a> {
     frame: Frame,
     next: &'a str,
-    complaint: Option<String>,
+    error: Option<String>,
 }
 
 #[derive(Deserialize)]
-struct Filled {
+pub(super) struct LoginForm {
     name: String,
     password: String,
     #[serde(default)]
     next: String,
 }
 
-pub(super) fn form(app: &App, next: &str, complaint: Option<&str>) -> Page {
-    let complaint = complaint.map(words::sentence);
-    show(&LoginPage { frame: Frame::bare(app, "Log in"), next, complaint })
+pub(super) fn form(app: &App, next: &str, error: Option<&str>) -> Page {
+    let error = error.map(words::sentence);
+    show(&LoginPage { frame: Frame::bare(app, "Log in"), next, error })
 }
 
 /// Whoever is not logged in is shown the form, here as at any other address.
@@ -49,19 +45,13 @@ pub(super) async fn page(_: Viewer) -> Redirect {
 pub(super) async fn enter(
     State(app): State<Arc<App>>,
     Extension(client): Extension<Client>,
-    request: Request,
+    Extension(arrival): Extension<Arrival>,
+    Filled(LoginForm { name, password, next }): Filled<LoginForm>,
 ) -> Result<Response, Refusal> {
-    let over_tls = header(request.headers(), "origin").is_some_and(|it| it.starts_with("https:"));
-    let filled = tokio::time::timeout(FORM_TIME, Form::<Filled>::from_request(request, &())).await;
-    let Ok(Ok(Form(Filled { name, password, next }))) = filled else {
-        return Err(Refusal::bad("the form was too long or did not arrive whole; send it again"));
-    };
     match app.logins.verify(client, name, password).await {
         Ok(account) => {
-            let mut cookie = cookie(&app, &account.begin_session()?, SESSION_TIME);
-            if over_tls {
-                cookie.push_str("; Secure");
-            }
+            let key = app.sessions.begin(account.credential).await?;
+            let cookie = session_cookie(&app, &arrival, Some(&key));
             Ok(([(SET_COOKIE, cookie)], Redirect::to(on_this_site(&next))).into_response())
         }
         Err(refusal) => {
@@ -70,16 +60,15 @@ pub(super) async fn enter(
     }
 }
 
-pub(super) async fn leave(State(app): State<Arc<App>>, headers: HeaderMap) -> impl IntoResponse {
+pub(super) async fn leave(
+    State(app): State<Arc<App>>,
+    Extension(arrival): Extension<Arrival>,
+    headers: HeaderMap,
+) -> impl IntoResponse {
     if let Some(key) = session_key(&app, &headers) {
-        app.logins.end_session(key);
+        app.sessions.end(&key).await;
     }
-    ([(SET_COOKIE, cookie(&app, "", Duration::ZERO))], Redirect::to("/"))
-}
-
-fn cookie(app: &App, key: &str, life: Duration) -> String {
-    let (name, seconds) = (cookie_name(app), life.as_secs());
-    format!("{name}={key}; Max-Age={seconds}; Path=/; HttpOnly; SameSite=Lax")
+    ([(SET_COOKIE, session_cookie(&app, &arrival, None))], Redirect::to("/"))
 }
 
 /// The address if it is one of ours, so that logging in never leads elsewhere.

@@ -4,20 +4,22 @@ mod history;
 mod login;
 mod night;
 mod now;
-mod setup;
+pub(super) mod setup;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use askama::Template;
-use axum::Router;
-use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::extract::{DefaultBodyLimit, FromRequest, Request, State};
 use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
-use axum::response::{Html, IntoResponse, Response};
+use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
+use axum::{Form, Router};
+use serde::de::DeserializeOwned;
 
-use super::viewer::Viewer;
+use super::viewer::{Admin, Viewer};
 use super::{App, Refusal, words};
 use crate::settings::Sleeper;
 
@@ -25,9 +27,24 @@ pub(super) const STYLE: &str =
     concat!(include_str!("../assets/pages.css"), include_str!("../assets/charts.css"));
 const SCRIPT: &str = include_str!("../assets/dashboard.js");
 const ICON: &str = include_str!("../assets/icon.svg");
-const LARGEST_FORM: usize = 4096;
+const MAX_FORM: usize = 4096;
+const FORM_TIME: Duration = Duration::from_secs(15);
 
-type Page = Result<Html<String>, Refusal>;
+pub(super) type Page = Result<Html<String>, Refusal>;
+
+/// A form that arrived whole and in time. The guard has checked that one of our pages sent it.
+pub(super) struct Filled<T>(pub T);
+
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Filled<T> {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Refusal> {
+        match tokio::time::timeout(FORM_TIME, Form::from_request(request, state)).await {
+            Ok(Ok(Form(filled))) => Ok(Self(filled)),
+            _ => Err(Refusal::bad("the form was too long or did not arrive whole; send it again")),
+        }
+    }
+}
 
 pub(super) fn routes() -> Router<Arc<App>> {
     let asset = |kind: &'static str, text: &'static str| {
@@ -43,23 +60,23 @@ pub(super) fn routes() -> Router<Arc<App>> {
         .route("/assets/style.css", asset("text/css; charset=utf-8", STYLE))
         .route("/assets/dashboard.js", asset("text/javascript; charset=utf-8", SCRIPT))
         .route("/assets/icon.svg", asset("image/svg+xml", ICON))
-        .layer(DefaultBodyLimit::max(LARGEST_FORM))
+        .layer(DefaultBodyLimit::max(MAX_FORM))
 }
 
 /// What surrounds every page.
 #[derive(Default)]
-struct Frame {
-    title: String,
-    simulated: bool,
-    experimental: bool,
+pub(super) struct Frame {
+    pub title: String,
+    pub simulated: bool,
+    pub experimental: bool,
     /// Each with the part at fault.
-    faults: Vec<(String, String)>,
-    tabs: Vec<Link>,
+    pub faults: Vec<(String, String)>,
+    pub tabs: Vec<Link>,
     /// The same page for each sleeper, where there is a choice.
-    sleepers: Vec<Link>,
-    login_name: Option<String>,
+    pub sleepers: Vec<Link>,
+    pub login_name: Option<String>,
     /// How often the script fetches the page again.
-    refresh_s: Option<u32>,
+    pub refresh_s: Option<u32>,
 }
 
 #[derive(Template)]
@@ -67,7 +84,7 @@ struct Frame {
     ext = "html",
     source = r#"<a href="{{ address }}"{% if is_current %} aria-current="page"{% endif %}>{{ label }}</a>"#
 )]
-struct Link {
+pub(super) struct Link {
     label: String,
     address: String,
     is_current: bool,
@@ -79,6 +96,7 @@ enum Tab {
     Night,
     History,
     Setup,
+    Settings,
 }
 
 impl Tab {
@@ -87,7 +105,8 @@ impl Tab {
             Self::Now => "Now",
             Self::Night => "Night",
             Self::History => "History",
-            Self::Setup => "Set-up",
+            Self::Setup => "Sensors",
+            Self::Settings => "Settings",
         }
     }
 
@@ -97,21 +116,30 @@ impl Tab {
             Self::Night => format!("/night/{sleeper}"),
             Self::History => format!("/history/{sleeper}"),
             Self::Setup => format!("/setup/{sleeper}"),
+            Self::Settings => "/settings".into(),
         }
     }
 }
 
 impl Frame {
     /// For someone who may not have logged in: it tells nothing of the house.
-    fn bare(app: &App, title: &str) -> Self {
+    pub(super) fn bare(app: &App, title: &str) -> Self {
         Self { title: title.into(), simulated: app.hub.simulated, ..Self::default() }
+    }
+
+    #[allow(dead_code)]
+    pub(super) fn settings(app: &App, admin: &Admin, title: &str) -> Self {
+        Self { title: title.into(), ..Self::new(app, &admin.viewer, Tab::Settings, None) }
     }
 
     fn new(app: &App, viewer: &Viewer, tab: Tab, sleeper: Option<&Sleeper>) -> Self {
         let status = viewer.status(&app.hub);
         let own_id = sleeper.map(|sleeper| sleeper.id.as_str());
         let first_id = status.sleepers.first().map(|first| first.id.as_str());
-        let tabs = [Tab::Now, Tab::Night, Tab::History, Tab::Setup].map(|other| Link {
+        let mut tabs = vec![Tab::Now];
+        tabs.extend([Tab::Night, Tab::History, Tab::Setup].iter().filter(|_| first_id.is_some()));
+        tabs.extend(viewer.is_admin().then_some(Tab::Settings));
+        let tabs = tabs.into_iter().map(|other| Link {
             label: other.label().into(),
             address: other.address(own_id.or(first_id).unwrap_or_default()),
             is_current: other == tab,
@@ -130,7 +158,7 @@ impl Frame {
             },
             simulated: status.simulated,
             experimental: shown.any(|sleeper| sleeper.experimental),
-            tabs: tabs.into(),
+            tabs: tabs.collect(),
             sleepers: if has_choice { choices.collect() } else { Vec::new() },
             login_name: viewer.login_name().map(str::to_owned),
             refresh_s: None,
@@ -139,7 +167,7 @@ impl Frame {
     }
 }
 
-fn show(page: &impl Template) -> Page {
+pub(super) fn show(page: &impl Template) -> Page {
     page.render().map(Html).map_err(Refusal::internal)
 }
 
@@ -151,7 +179,7 @@ struct RefusalPage {
 }
 
 /// A program is refused in JSON; a person gets a page, which is the login form if that is the cause.
-pub(super) async fn dress_refusal(
+pub(super) async fn refusal_page(
     State(app): State<Arc<App>>,
     request: Request,
     next: Next,
@@ -168,6 +196,9 @@ pub(super) async fn dress_refusal(
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static(scheme));
         }
         return response;
+    }
+    if needs_login && app.hub.config.web.first_run {
+        return Redirect::to("/welcome").into_response();
     }
     let page = if needs_login {
         login::form(&app, address.path_and_query().map_or("/", |path| path.as_str()), None)

@@ -26,7 +26,9 @@ struct SetupPage {
     sensors: Vec<SensorCard>,
 }
 
-struct SensorCard {
+#[derive(Template)]
+#[template(path = "web/templates/sensor.html")]
+pub(in crate::web) struct SensorCard {
     name: String,
     kind: &'static str,
     is_well: bool,
@@ -60,7 +62,7 @@ pub(super) async fn page(State(app): State<Arc<App>>, Visit { viewer, sleeper }:
 }
 
 impl SensorCard {
-    fn new(app: &App, sensor: &SensorStatus, scopes: &[Scope]) -> Self {
+    pub(in crate::web) fn new(app: &App, sensor: &SensorStatus, scopes: &[Scope]) -> Self {
         // The last waveform of a sensor that fell silent would pass for a live one.
         let is_sending = matches!(sensor.state, SensorState::Ok | SensorState::Faulty);
         let scope = scopes.iter().find(|scope| is_sending && scope.sensor == sensor.name);
