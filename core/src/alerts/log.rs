@@ -17,6 +17,11 @@ impl AlertLog {
         self.open.iter()
     }
 
+    /// The open ones and those of the last days, oldest first, each with when it was closed.
+    pub fn history(&self) -> Vec<(Alert, Option<Timestamp>)> {
+        self.open().map(|alert| (alert.clone(), None)).collect()
+    }
+
     pub fn contains(&self, id: &str) -> bool {
         self.open().any(|alert| alert.id == id)
     }

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
-use hypnod_core::alerts::AlertLog;
+use hypnod_core::alerts::{Alert, AlertLog};
 use hypnod_core::record::SleeperStatus;
 use jiff::{SignedDuration, Timestamp};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::Hub;
+use super::{Hub, News};
 use crate::store::Store;
 use crate::sync::lock;
 
@@ -41,6 +41,11 @@ impl Hub {
     /// The sleeper that an open or recently closed alert of this hub is about, or [`HUB_ITSELF`].
     pub(crate) fn alert_owner(&self, id: &str) -> Option<String> {
         lock(&self.alerts).iter().find(|(_, log)| log.contains(id)).map(|(owner, _)| owner.clone())
+    }
+
+    /// An owner's alerts of the last days, oldest first, each with when it was closed.
+    pub(crate) fn alert_history(&self, owner: &str) -> Vec<(Alert, Option<Timestamp>)> {
+        lock(&self.alerts).get(owner).map(AlertLog::history).unwrap_or_default()
     }
 
     /// It is no error if someone else saw the alert first, or if it has been closed meanwhile.
@@ -101,7 +106,7 @@ impl Hub {
         let has_changed = shown(log) != before;
         drop(logs);
         if has_changed {
-            log::debug!("the alerts have changed");
+            self.tell(owner, News::Alerts);
         }
         result
     }

@@ -52,6 +52,9 @@ pub(crate) enum News {
     Night(Arc<Night>),
     /// Stored nights were imported or forgotten: read the store again.
     Rewritten,
+    /// An alert was raised, seen or closed, or a pause began or ended: read the status. The
+    /// update's `sleeper` is empty for the hub's own alerts.
+    Alerts,
 }
 
 /// What the outputs ask of the pipeline's thread.

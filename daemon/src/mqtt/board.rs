@@ -101,7 +101,7 @@ impl Board {
             News::Night(night) if is_last_night(night, seen.night_start, now) => {
                 messages.extend(self.set_night(id, Some(night)));
             }
-            News::Night(_) | News::Rewritten => {}
+            News::Night(_) | News::Rewritten | News::Alerts => {}
         }
         messages.extend(self.set_state(status));
         messages

@@ -2,6 +2,7 @@
 
 pub(crate) mod care;
 mod fault;
+pub(crate) mod heartbeat;
 pub(crate) mod mail;
 pub(crate) mod mqtt;
 mod parse;
@@ -30,11 +31,19 @@ pub(crate) struct Config {
     pub hub: String,
     pub data_dir: PathBuf,
     pub zone: TimeZone,
+    /// Pages and messages write "10:30 pm" for "22:30".
+    #[allow(dead_code)]
+    pub twelve_hours: bool,
     pub night: NightRules,
     pub mqtt: Option<mqtt::Settings>,
     pub web: web::Settings,
     pub store: store::Settings,
     pub mail: Option<mail::MailSettings>,
+    /// The `[care]` table alone. Each sleeper's `care` has it merged in.
+    #[allow(dead_code)]
+    pub care: Option<care::Settings>,
+    #[allow(dead_code)]
+    pub heartbeat: Option<heartbeat::Settings>,
     pub sleepers: Vec<Sleeper>,
 }
 

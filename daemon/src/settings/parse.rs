@@ -12,7 +12,7 @@ use toml::{Spanned, Table};
 use super::fault::{Fault, syntax_fault};
 use super::values::{MAX_ID, is_id};
 use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
-use super::{care, mail, mqtt, store, web};
+use super::{care, heartbeat, mail, mqtt, store, web};
 use hypnod_core::night::NightRules;
 
 const MAX_NAME: usize = 80;
@@ -24,11 +24,14 @@ struct File {
     hub: Option<Spanned<String>>,
     data_dir: Option<ConfigPath>,
     timezone: Option<Spanned<String>>,
+    clock: Option<care::ClockFormat>,
     night: Option<Spanned<NightRules>>,
     mqtt: Option<Spanned<mqtt::Settings>>,
     web: Option<Spanned<web::Settings>>,
     store: Option<Spanned<store::Settings>>,
     mail: Option<Spanned<mail::MailSettings>>,
+    care: Option<Spanned<care::Settings>>,
+    heartbeat: Option<Spanned<heartbeat::Settings>>,
     #[serde(default)]
     sleeper: Vec<Spanned<SleeperTable>>,
 }
@@ -52,10 +55,11 @@ pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
         return Err(Fault { message, at: None });
     }
     let (has_mail, has_broker) = (file.mail.is_some(), file.mqtt.is_some());
+    let care = checked(file.care, |care| care.validate_shared(has_mail))?;
     let mut sleepers: Vec<Sleeper> = Vec::new();
     for table in file.sleeper {
         let span = table.span();
-        let sleeper = sleeper(table, sleepers.len(), folder, has_mail, has_broker)?;
+        let sleeper = sleeper(table, sleepers.len(), folder, care.as_ref(), has_mail, has_broker)?;
         if sleepers.iter().any(|other| other.id.eq_ignore_ascii_case(&sleeper.id)) {
             let message =
                 format!("`id` \"{}\" is used twice; give each sleeper their own", sleeper.id);
@@ -72,11 +76,14 @@ pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
         hub: file.hub.map_or(Ok("bedroom".into()), |hub| id("hub", hub))?,
         data_dir: file.data_dir.map_or_else(default_data_dir, |path| path.0),
         zone: file.timezone.map_or(Ok(TimeZone::system()), zone)?,
+        twelve_hours: file.clock == Some(care::ClockFormat::Hours12),
         night: checked(file.night, NightRules::validate)?.unwrap_or_default(),
         mqtt: checked(file.mqtt, mqtt::Settings::validate)?,
         web: checked(file.web, |web| web.validate(&sleepers))?.unwrap_or_default(),
         store: checked(file.store, store::Settings::validate)?.unwrap_or_default(),
         mail: checked(file.mail, mail::MailSettings::validate)?,
+        care,
+        heartbeat: checked(file.heartbeat, heartbeat::Settings::validate)?,
         sleepers,
     })
 }
@@ -127,6 +134,7 @@ fn sleeper(
     table: Spanned<SleeperTable>,
     index: usize,
     folder: &Path,
+    shared_care: Option<&care::Settings>,
     has_mail: bool,
     has_broker: bool,
 ) -> Result<Sleeper, Fault> {
@@ -146,6 +154,9 @@ fn sleeper(
             format!("sleeper \"{sleeper_id}\" has no sensor; add a [[sleeper.sensor]] below");
         return Err(Fault::new(span, message));
     }
+    let care_span = table.care.as_ref().map_or(span, Spanned::span);
+    let care = care::Settings::merged(table.care.map(Spanned::into_inner), shared_care);
+    let care = care.map(|care| Spanned::new(care_span, care));
     let mut names = HashSet::new();
     let sensors =
         table.sensor.into_iter().map(|table| sensor(table, &mut names, folder, has_broker));
@@ -160,7 +171,7 @@ fn sleeper(
         } else {
             model
         },
-        care: checked(table.care, |care| care.validate(has_mail))?,
+        care: checked(care, |care| care.validate(has_mail))?,
         sensors: sensors.collect::<Result<_, _>>()?,
     })
 }

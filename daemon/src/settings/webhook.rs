@@ -32,7 +32,5 @@ impl WebhookSettings {
 
 pub(crate) fn parse(url: &str) -> Result<Url, String> {
     let url = Url::parse(url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    url.ok_or_else(|| {
-        "`url` of a webhook must be an address that begins with https:// or http://".into()
-    })
+    url.ok_or_else(|| "`url` must be an address that begins with https:// or http://".into())
 }

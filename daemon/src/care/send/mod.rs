@@ -62,15 +62,15 @@ impl Recipient {
                 all.push(Self { label, key, hub, sleeper: sleeper.id.clone(), name, way });
             }
         };
-        if let Some(mail) = config.mail.as_ref().filter(|_| !care.email.is_empty()) {
+        if let Some(mail) = config.mail.as_ref().filter(|_| !care.recipients().email.is_empty()) {
             let mailer = Arc::new(Mailer::new(mail).map_err(|fault| anyhow!("[mail]: {fault}"))?);
-            for (number, text) in (1..).zip(&care.email) {
+            for (number, text) in (1..).zip(care.recipients().email) {
                 let to = mailbox("email", text).map_err(anyhow::Error::msg)?;
                 let address = to.email.to_string();
                 add(format!("e-mail {number}"), &address, Way::Mail(Arc::clone(&mailer), to));
             }
         }
-        for (number, settings) in (1..).zip(&care.webhook) {
+        for (number, settings) in (1..).zip(care.recipients().webhook) {
             let label = format!("webhook {number}");
             let webhook = Webhook::new(settings)
                 .map_err(|fault| anyhow!("{label} of sleeper \"{}\": {fault}", sleeper.id))?;
