@@ -1,4 +1,4 @@
-//! What can go wrong, each as one line with its mend.
+//! What can go wrong, each as one line with its fix.
 
 use std::path::PathBuf;
 

@@ -21,7 +21,7 @@ pub(crate) enum Folder {
 pub(crate) fn shipped_names() -> Vec<&'static str> {
     let manifests = SHIPPED.iter().filter(|(_, file, _)| *file == MANIFEST);
     let mut names: Vec<_> = manifests.map(|&(model, ..)| model).collect();
-    names.sort_by_key(|&name| name != crate::auto::SYSTEM);
+    names.sort_by_key(|&name| name != crate::auto::DEFAULT_MODEL);
     names
 }
 

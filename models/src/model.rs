@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hypnod_dsp::EpochSignals;
 
-use crate::auto::{self, Auto, Live};
+use crate::auto::{Auto, Live, System};
 use crate::folder::{Folder, shipped_names};
 use crate::{Baseline, Manifest, ModelError, Scored, papers};
 
@@ -28,8 +28,8 @@ impl Model {
     pub fn load(name_or_folder: &str) -> Result<Self, ModelError> {
         let folder = Folder::find(name_or_folder)?;
         let manifest = Arc::new(folder.manifest()?);
-        if manifest.system == auto::SYSTEM {
-            let auto = Arc::new(Auto::load(&folder, &manifest)?);
+        if let Some(system) = System::of(&manifest) {
+            let auto = Arc::new(Auto::load(&folder, &manifest, system)?);
             return Ok(Self { manifest, whole_night: auto.clone(), live: Some(auto) });
         }
         let whole_night = papers::load(&folder, &manifest)?;

@@ -1,8 +1,9 @@
 //! The feature sets that `hypnod features` writes for training.
 
 use hypnod_dsp::EpochSignals;
+use hypnod_dsp::features::{self, network};
 
-use crate::{ModelError, Table, auto, papers};
+use crate::{ModelError, Table, papers};
 
 pub(crate) struct FeatureSet {
     pub name: &'static str,
@@ -11,15 +12,26 @@ pub(crate) struct FeatureSet {
     pub compute: fn(&[EpochSignals]) -> Table,
 }
 
-const AUTO: FeatureSet = FeatureSet {
-    name: auto::SYSTEM,
-    needs_breathing_wave: false,
-    needs_bed_wave: false,
-    compute: hypnod_dsp::features::table,
-};
+const fn without_waves(name: &'static str, compute: fn(&[EpochSignals]) -> Table) -> FeatureSet {
+    FeatureSet { name, needs_breathing_wave: false, needs_bed_wave: false, compute }
+}
+
+const OWN_SETS: &[FeatureSet] = &[
+    without_waves("auto", classic_and_network),
+    without_waves("classic", features::table),
+    without_waves("network", network::table),
+];
+
+/// Programs read the columns of `classic` from the set `auto`, so they stay there, and first.
+fn classic_and_network(night: &[EpochSignals]) -> Table {
+    let (mut table, more) = (features::table(night), network::table(night));
+    table.names.extend(more.names);
+    table.rows.iter_mut().zip(more.rows).for_each(|(row, more)| row.extend(more));
+    table
+}
 
 fn all() -> impl Iterator<Item = &'static FeatureSet> {
-    [&AUTO].into_iter().chain(papers::FEATURE_SETS)
+    OWN_SETS.iter().chain(papers::FEATURE_SETS)
 }
 
 /// A row of the named set's features for each epoch of the night.

@@ -31,9 +31,12 @@ fn describe(out: &mut impl Write, manifest: &Manifest, is_default: bool) -> io::
     let classes: Vec<_> = manifest.classes.iter().map(|class| format!("{class:?}")).collect();
     let when = if manifest.stages_live() { "live and in the morning" } else { "in the morning" };
     writeln!(out, "  gives       {}; {when}", classes.join(", ").to_lowercase())?;
-    let sets: Vec<_> = manifest.trained_on.iter().map(|set| set.name.as_str()).collect();
-    if !sets.is_empty() {
-        writeln!(out, "  trained on  {}", sets.join(", "))?;
+    for (model_labelled, note) in [(false, ""), (true, " (model-labelled)")] {
+        let sets = manifest.trained_on.iter().filter(|set| set.model_labelled == model_labelled);
+        let names: Vec<_> = sets.map(|set| set.name.as_str()).collect();
+        if !names.is_empty() {
+            writeln!(out, "  trained on  {}{note}", names.join(", "))?;
+        }
     }
     let has_headline = manifest.scores.iter().any(|score| score.test.ends_with(HEADLINE));
     for score in &manifest.scores {

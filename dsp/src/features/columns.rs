@@ -1,4 +1,4 @@
-//! The features of `auto`. A model asks for them by name, so a name must keep its meaning.
+//! The features of `classic`. A model asks for them by name, so a name must keep its meaning.
 
 use super::measures::Measure::{self, *};
 use super::scale::Scale::{self, *};
@@ -8,29 +8,30 @@ use super::window::Statistic::{self, *};
 pub(super) const MAX_WINDOW: usize = 241;
 
 /// A named quantity, and the measures that show it. Each is scaled on its own, then averaged.
-struct Quantity(&'static str, &'static [Measure]);
+pub(super) struct Quantity(pub &'static str, pub &'static [Measure]);
 
-const COVERED: &Quantity = &Quantity("night.covered", &[Covered]);
-const HOURS: &Quantity = &Quantity("night.hours", &[Hours]);
-const DOUBT: &Quantity = &Quantity("night.doubt", &[Doubt]);
-const SPARSENESS: &Quantity = &Quantity("rate.sparseness", &[Sparseness]);
-const LEVEL: &Quantity = &Quantity("rate.level", &[Rate]);
-const PEAK: &Quantity = &Quantity("rate.peak", &[RatePeak]);
-const TROUGH: &Quantity = &Quantity("rate.trough", &[RateTrough]);
-const CYCLE: &Quantity = &Quantity("rate.cycle", &[RateCycle]);
-const RISE: &Quantity = &Quantity("rate.rise", &[RateRise]);
-const FAST: &Quantity = &Quantity("rate.fast", &[RateFast]);
-const MID: &Quantity = &Quantity("rate.mid", &[RateMid]);
-const SLOW: &Quantity = &Quantity("rate.slow", &[RateSlow]);
-const STEP: &Quantity = &Quantity("beats.step", &[BeatStep]);
-const ROUGHNESS: &Quantity = &Quantity("beats.roughness", &[BeatRoughness]);
-const LOW: &Quantity = &Quantity("beats.low", &[BeatLow]);
-const HIGH: &Quantity = &Quantity("beats.high", &[BeatHigh]);
-const BALANCE: &Quantity = &Quantity("beats.balance", &[BeatBalance]);
-const PACE: &Quantity = &Quantity("breathing.pace", &[SinusRate, BreathRate]);
-const DISORDER: &Quantity = &Quantity("breathing.disorder", &[SinusDisorder, BreathDisorder]);
-const CHANGE: &Quantity = &Quantity("breathing.change", &[SinusChange, BreathChange]);
-const MOVEMENT: &Quantity = &Quantity("movement.level", &[Movement]);
+pub(super) const COVERED: &Quantity = &Quantity("night.covered", &[Covered]);
+pub(super) const HOURS: &Quantity = &Quantity("night.hours", &[Hours]);
+pub(super) const DOUBT: &Quantity = &Quantity("night.doubt", &[Doubt]);
+pub(super) const SPARSENESS: &Quantity = &Quantity("rate.sparseness", &[Sparseness]);
+pub(super) const LEVEL: &Quantity = &Quantity("rate.level", &[Rate]);
+pub(super) const PEAK: &Quantity = &Quantity("rate.peak", &[RatePeak]);
+pub(super) const TROUGH: &Quantity = &Quantity("rate.trough", &[RateTrough]);
+pub(super) const CYCLE: &Quantity = &Quantity("rate.cycle", &[RateCycle]);
+pub(super) const RISE: &Quantity = &Quantity("rate.rise", &[RateRise]);
+pub(super) const FAST: &Quantity = &Quantity("rate.fast", &[RateFast]);
+pub(super) const MID: &Quantity = &Quantity("rate.mid", &[RateMid]);
+pub(super) const SLOW: &Quantity = &Quantity("rate.slow", &[RateSlow]);
+pub(super) const STEP: &Quantity = &Quantity("beats.step", &[BeatStep]);
+pub(super) const ROUGHNESS: &Quantity = &Quantity("beats.roughness", &[BeatRoughness]);
+pub(super) const LOW: &Quantity = &Quantity("beats.low", &[BeatLow]);
+pub(super) const HIGH: &Quantity = &Quantity("beats.high", &[BeatHigh]);
+pub(super) const BALANCE: &Quantity = &Quantity("beats.balance", &[BeatBalance]);
+pub(super) const PACE: &Quantity = &Quantity("breathing.pace", &[SinusRate, BreathRate]);
+pub(super) const DISORDER: &Quantity =
+    &Quantity("breathing.disorder", &[SinusDisorder, BreathDisorder]);
+pub(super) const CHANGE: &Quantity = &Quantity("breathing.change", &[SinusChange, BreathChange]);
+pub(super) const MOVEMENT: &Quantity = &Quantity("movement.level", &[Movement]);
 
 pub(super) struct Column {
     quantity: &'static Quantity,
@@ -38,7 +39,11 @@ pub(super) struct Column {
     pub scale: Scale,
 }
 
-const fn column(quantity: &'static Quantity, statistic: Statistic, scale: Scale) -> Column {
+pub(super) const fn column(
+    quantity: &'static Quantity,
+    statistic: Statistic,
+    scale: Scale,
+) -> Column {
     Column { quantity, statistic, scale }
 }
 
@@ -57,6 +62,7 @@ impl Column {
             Raw => "raw",
             Centred => "centred",
             Rank => "rank",
+            Usual => "usual",
         };
         format!("{}.{}.{scale}", self.quantity.0, self.statistic.name())
     }

@@ -10,6 +10,8 @@ pub(super) enum Measure {
     Covered,
     /// Hours since the first epoch with data.
     Hours,
+    /// The log of the epochs since then, up to an hour: it tells the first minutes apart.
+    Settling,
     /// 1 for an irregular or paced rhythm.
     Doubt,
     /// How far apart the heart rate's samples are; 0 when they are dense.
@@ -33,6 +35,9 @@ pub(super) enum Measure {
     BeatLow,
     BeatHigh,
     BeatBalance,
+    /// The share of the epoch that good beats fill, and the log of the count of the others.
+    BeatCover,
+    BeatOdd,
     /// Breathing as it shows in the beats.
     SinusRate,
     SinusDisorder,
@@ -48,17 +53,26 @@ const MEASURES: usize = Measure::Movement as usize + 1;
 
 /// Past this the models have seen no night, and more hours must not push them further.
 const MAX_HOURS: f32 = 7.0;
+const MAX_SETTLING_EPOCHS: u32 = 120;
 
 /// An epoch's measures; NaN where one could not be taken.
-pub(super) struct Measures([f32; MEASURES]);
+pub(super) struct Measures {
+    values: [f32; MEASURES],
+    /// The changes of the log rate, 5 s apart.
+    pub rate_steps: [f32; rate::GRID_POINTS],
+    /// The relative changes of the beat interval, half a second apart, up to the last beat.
+    pub interval_steps: [f32; variability::INTERVAL_STEPS],
+    /// The log of each band's share of the intervals' power.
+    pub bands: [f32; variability::BANDS],
+}
 
 impl Measures {
     pub fn set(&mut self, measure: Measure, value: impl Into<Option<f32>>) {
-        self.0[measure as usize] = value.into().filter(|v| v.is_finite()).unwrap_or(f32::NAN);
+        self.values[measure as usize] = value.into().filter(|v| v.is_finite()).unwrap_or(f32::NAN);
     }
 
     fn has(&self, measure: Measure) -> bool {
-        !self.0[measure as usize].is_nan()
+        !self.values[measure as usize].is_nan()
     }
 }
 
@@ -73,7 +87,12 @@ pub(super) struct Measurer {
 
 impl Measurer {
     pub fn measure(&mut self, epoch: &EpochSignals) -> Measures {
-        let mut measures = Measures([f32::NAN; MEASURES]);
+        let mut measures = Measures {
+            values: [f32::NAN; MEASURES],
+            rate_steps: [f32::NAN; rate::GRID_POINTS],
+            interval_steps: [f32::NAN; variability::INTERVAL_STEPS],
+            bands: [f32::NAN; variability::BANDS],
+        };
         let rhythm = self.variability.measure(epoch, &mut measures);
         let has_heart = self.rate.measure(epoch, rhythm, &mut measures);
         self.breathing.measure(epoch, &mut measures);
@@ -84,6 +103,7 @@ impl Measurer {
         measures.set(Measure::Doubt, f32::from(rhythm != variability::Rhythm::Natural));
         let hours = self.elapsed as f32 * EPOCH_S as f32 / 3600.0;
         measures.set(Measure::Hours, hours.min(MAX_HOURS));
+        measures.set(Measure::Settling, (self.elapsed.min(MAX_SETTLING_EPOCHS) as f32).ln_1p());
         self.elapsed = self.elapsed.saturating_add(u32::from(covered || self.elapsed > 0));
         measures
     }
@@ -107,7 +127,7 @@ impl Series {
     }
 
     pub fn push(&mut self, measures: &Measures) {
-        for (series, &value) in self.0.iter_mut().zip(&measures.0) {
+        for (series, &value) in self.0.iter_mut().zip(&measures.values) {
             series.push(value);
         }
     }

@@ -2,10 +2,12 @@
 //!
 //! Each epoch is first boiled down to a few measures that mean the same on every device.
 //! A feature is a statistic of one measure over a window of epochs, scaled to the sleeper.
+//! The functions here give the features of `classic`; [`network`] gives those of `auto`.
 
 mod breathing;
 mod columns;
 mod measures;
+pub mod network;
 mod rate;
 mod scale;
 #[cfg(test)]
@@ -14,7 +16,7 @@ mod variability;
 mod window;
 
 use columns::{COLUMNS, Column};
-use measures::{Measurer, Series};
+use measures::{Measurer, Measures, Series};
 pub use scale::Baseline;
 use scale::Pool;
 use window::Window;
@@ -53,44 +55,71 @@ pub fn has_data(row: &[f32]) -> bool {
 /// Computes the live features, epoch by epoch, in bounded time and memory.
 pub struct LiveFeatures {
     measurer: Measurer,
-    series: Series,
-    /// For each column, one per source.
-    tracks: Vec<Vec<(Window, Pool)>>,
+    columns: LiveColumns,
 }
 
 impl LiveFeatures {
     pub fn new(baseline: &Baseline) -> Self {
-        let tracks = |column: &Column| {
-            let track = |&source| {
-                let pool = Pool::beside(baseline.quantiles(&column.key(source)));
-                (Window::new(column.statistic, Form::Live), pool)
-            };
-            column.sources().iter().map(track).collect()
-        };
-        let tracks = columns(Form::Live).map(tracks).collect();
-        Self { measurer: Measurer::default(), series: Series::default(), tracks }
+        let columns = LiveColumns::new(columns(Form::Live), baseline, |_| true);
+        Self { measurer: Measurer::default(), columns }
     }
 
     /// The row of the night's next epoch.
     pub fn push(&mut self, epoch: &EpochSignals) -> Vec<f32> {
+        self.columns.push(&self.measurer.measure(epoch)).collect()
+    }
+}
+
+/// Some columns on their way along a night.
+struct LiveColumns {
+    series: Series,
+    /// Each column, with a window and a pool per source.
+    tracks: Vec<(&'static Column, Vec<(Window, Pool)>)>,
+}
+
+impl LiveColumns {
+    fn new(
+        columns: impl IntoIterator<Item = &'static Column>,
+        baseline: &Baseline,
+        uses_baseline: impl Fn(&Column) -> bool,
+    ) -> Self {
+        let tracks = |column: &'static Column| {
+            let track = |&source| {
+                let earlier =
+                    uses_baseline(column).then(|| baseline.quantiles(&column.key(source)));
+                (
+                    Window::new(column.statistic, Form::Live),
+                    Pool::beside(earlier.unwrap_or_default()),
+                )
+            };
+            (column, column.sources().iter().map(track).collect())
+        };
+        Self { series: Series::default(), tracks: columns.into_iter().map(tracks).collect() }
+    }
+
+    fn push(&mut self, measures: &Measures) -> impl Iterator<Item = f32> {
         self.series.forget_all_but(columns::MAX_WINDOW);
-        self.series.push(&self.measurer.measure(epoch));
-        let feature = |(column, tracks): (&Column, &mut Vec<(Window, Pool)>)| {
+        self.series.push(measures);
+        let all = &self.series;
+        self.tracks.iter_mut().map(move |(column, tracks)| {
             agree(column.sources().iter().zip(tracks).map(|(&source, (window, pool))| {
-                let series = self.series.of(source);
+                let series = all.of(source);
                 let value = window.at(series, series.len() - 1);
                 pool.add_and_scale(value, column.scale)
             }))
-        };
-        columns(Form::Live).zip(&mut self.tracks).map(feature).collect()
+        })
     }
 }
 
 /// The rows of the final features.
 pub fn whole_night(night: &[EpochSignals]) -> Vec<Vec<f32>> {
-    let series = Series::of_night(night);
     let mut rows: Vec<_> = night.iter().map(|_| Vec::with_capacity(COLUMNS.len())).collect();
-    for column in columns(Form::Final) {
+    append_whole_night(COLUMNS, &Series::of_night(night), &mut rows);
+    rows
+}
+
+fn append_whole_night(columns: &[Column], series: &Series, rows: &mut [Vec<f32>]) {
+    for column in columns {
         let scaled = |&source| {
             scale::to_night(column.statistic.along(series.of(source), Form::Final), column.scale)
         };
@@ -99,7 +128,6 @@ pub fn whole_night(night: &[EpochSignals]) -> Vec<Vec<f32>> {
             row.push(agree(sources.iter().map(|values| values[epoch])));
         }
     }
-    rows
 }
 
 /// Both forms side by side, for a sleeper with no earlier nights.

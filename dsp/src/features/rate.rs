@@ -13,7 +13,7 @@ use crate::{EPOCH_S, EpochSignals};
 
 const EPOCH: f32 = EPOCH_S as f32;
 const GRID_S: f32 = 5.0;
-const GRID_POINTS: usize = 6;
+pub(super) const GRID_POINTS: usize = 6;
 /// The width of the smoothing window, and the points that it needs.
 const SMOOTHING_S: f32 = 16.0;
 const SMOOTHING_POINTS: usize = 4;
@@ -114,7 +114,8 @@ impl Tracker {
         let times = (1..=GRID_POINTS).map(|step| step as f32 * GRID_S);
         let levels: Vec<f32> = times.filter_map(|t| self.level_at(t)).collect();
         let (mut powers, mut rise) = ([0.0; 3], 0.0_f32);
-        for &level in &levels {
+        for (place, &level) in levels.iter().enumerate() {
+            out.rate_steps[place] = self.grid.back().map_or(0.0, |earlier| level - earlier);
             let running = self.running.get_or_insert([level; 3]);
             let mut faster = level;
             for ((slower, follow), power) in running.iter_mut().zip(FOLLOW).zip(&mut powers) {

@@ -30,6 +30,8 @@ pub(super) enum Scale {
     Centred,
     /// The place among the other values, from -1 to 1: the same for every sleeper and device.
     Rank,
+    /// Less the median of earlier nights, and missing without them.
+    Usual,
 }
 
 /// What earlier nights taught about a sleeper.
@@ -101,6 +103,7 @@ pub(super) fn to_night(mut values: Vec<f32>, scale: Scale) -> Vec<f32> {
     let present = values.iter().copied().enumerate().filter(|(_, value)| !value.is_nan());
     match scale {
         Scale::Raw => {}
+        Scale::Usual => values.fill(f32::NAN),
         Scale::Centred => {
             let median = middle(present.map(|(_, value)| value)).unwrap_or(0.0);
             values.iter_mut().for_each(|value| *value -= median);
@@ -138,6 +141,9 @@ impl Pool {
     pub fn add_and_scale(&mut self, value: f32, scale: Scale) -> f32 {
         if scale == Scale::Raw || value.is_nan() {
             return value;
+        }
+        if scale == Scale::Usual {
+            return median(&self.earlier_nights).map_or(f32::NAN, |usual| value - usual);
         }
         let (below, earlier) = (self.add(value), &self.earlier_nights);
         let (prior, weight) = match against(earlier, count_below(earlier, value), value, scale) {

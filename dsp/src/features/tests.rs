@@ -32,7 +32,7 @@ fn bits(rows: &[Vec<f32>], width: usize) -> Vec<u32> {
 
 #[test]
 fn no_two_features_share_a_name() {
-    let names = table(&[]).names;
+    let names = [table(&[]).names, network::table(&[]).names].concat();
     assert_eq!(names.iter().collect::<std::collections::BTreeSet<_>>().len(), names.len());
 }
 
@@ -119,5 +119,52 @@ fn absurd_signals_give_no_infinite_feature() {
         ..EpochSignals::default()
     };
     let night: Vec<_> = (0..300).map(|index| index % 60).map(epoch).collect();
-    assert!(table(&night).rows.iter().flatten().all(|value| !value.is_infinite()));
+    for table in [table(&night), network::table(&night)] {
+        assert!(table.rows.iter().flatten().all(|value| !value.is_infinite()));
+    }
+}
+
+fn network_column(rows: &[Vec<f32>], name: &str) -> Vec<f32> {
+    column(&Table { names: network::names(Form::Final), rows: rows.to_vec() }, name)
+}
+
+#[test]
+fn the_final_network_starts_from_the_rows_of_the_live_one() {
+    let night = beating(120, 60.0, 14.0);
+    let mut inputs = network::LiveInputs::new(&Baseline::default());
+    let live: Vec<_> = night[..70].iter().map(|epoch| inputs.push(epoch)).collect();
+    let (whole, width) = (network::table(&night), network::names(Form::Live).len());
+    assert_eq!((live[0].len(), whole.rows[0].len()), (width, whole.names.len()));
+    assert_eq!(bits(&whole.rows[..70], width), bits(&live, width));
+}
+
+#[test]
+fn the_wave_of_intervals_swings_with_the_breath() {
+    let rows = network::whole_night(&beating(6, 66.0, 12.0));
+    let at = |place| network_column(&rows, &format!("past.beats.wave.at{place}"))[5];
+    let wave: Vec<f32> = (0..variability::INTERVAL_STEPS).map(at).collect();
+    let likeness = |lag| {
+        crate::stats::correlation(wave.iter().copied().zip(wave[lag..].iter().copied())).unwrap()
+    };
+    // A breath lasts 5 s, which is 10 steps.
+    assert!(likeness(10) > 0.8 && likeness(5) < -0.8, "{wave:?}");
+}
+
+#[test]
+fn earlier_nights_reach_the_network_only_as_the_distance_from_the_usual() {
+    let mut baseline = Baseline::default();
+    baseline.learn(&beating(400, 55.0, 14.0));
+    let evening = &beating(1, 70.0, 14.0)[0];
+    let [known, new] =
+        [&baseline, &Baseline::default()].map(|it| network::LiveInputs::new(it).push(evening));
+    for ((name, known), new) in network::names(Form::Live).iter().zip(known).zip(new) {
+        if name.ends_with(".usual") {
+            assert!(known.is_finite() && new.is_nan(), "{name}");
+        } else {
+            assert_eq!(known.to_bits(), new.to_bits(), "{name}");
+        }
+        if name == "past.rate.level.mean1.usual" {
+            assert!((known.exp() - 70.0 / 55.0).abs() < 0.05, "{known}");
+        }
+    }
 }

@@ -21,6 +21,12 @@ const BIN_HZ: f32 = GRID_HZ / FFT_SIZE as f32;
 /// 0.04 to 0.15 Hz, and from there to 0.45 Hz.
 const LOW_BINS: Range<usize> = 5..19;
 const HIGH_BINS: Range<usize> = 19..58;
+/// The edges of the narrower bands that the network reads.
+const BAND_EDGES: [usize; BANDS + 1] = [2, 5, 9, 14, 19, 24, 29, 34, 39, 46, 58];
+pub(super) const BANDS: usize = 10;
+const BAND_FLOOR: f32 = 0.003;
+/// The network reads the last 33 s of intervals, on the same grid.
+pub(super) const INTERVAL_STEPS: usize = 66;
 /// Steady breathing keeps its power within this many bins of its peak.
 const PEAK_BINS: usize = 3;
 /// The share of the window that the beats must fill.
@@ -79,7 +85,12 @@ impl Tracker {
             return rhythm;
         }
         if measure_steps(&current, out).is_some() {
-            self.sinus_rate = spectrum(&minute).and_then(|power| measure_bands(&power, out));
+            let times = beat_times(&minute);
+            out.interval_steps = interval_steps(&minute, &times);
+            out.set(Measure::BeatCover, (filled_s(&current) / EPOCH_S as f32).min(1.0));
+            out.set(Measure::BeatOdd, f32::from(epoch.odd_beats).ln_1p());
+            self.sinus_rate =
+                spectrum(&minute, &times).and_then(|power| measure_bands(&power, out));
             let change = self.sinus_rate.zip(earlier_rate).map(|(now, then)| (now - then).abs());
             out.set(Measure::SinusRate, self.sinus_rate);
             out.set(Measure::SinusChange, change.map(|change| (change + CHANGE_FLOOR).ln()));
@@ -141,19 +152,44 @@ fn measure_steps(beats: &[Beat], out: &mut Measures) -> Option<()> {
     Some(())
 }
 
-/// The power spectrum of the intervals, as shares of their mean.
-fn spectrum(beats: &[Beat]) -> Option<Vec<f32>> {
-    let filled_s = beats.iter().map(|beat| beat.interval_ms).sum::<f32>() / 1000.0;
-    if filled_s < MIN_COVER * WINDOW_S {
-        return None;
-    }
-    // Intervals time the beats better than stamps do, which many devices round to the second.
-    let mut times = Vec::with_capacity(beats.len());
-    times.push(0.0);
-    for pair in beats.windows(2) {
-        let interval_s = pair[1].interval_ms / 1000.0;
+fn filled_s(beats: &[Beat]) -> f32 {
+    beats.iter().map(|beat| beat.interval_ms).sum::<f32>() / 1000.0
+}
+
+/// Seconds from the first beat. Intervals time the beats better than stamps do, which many
+/// devices round to the second.
+fn beat_times(beats: &[Beat]) -> Vec<f32> {
+    let mut t = 0.0;
+    let later = beats.windows(2).map(|pair| {
         let gap_s = if pair[1].follows { 0.0 } else { pair[1].t - pair[0].t };
-        times.push(times.last()? + interval_s.max(gap_s));
+        t += (pair[1].interval_ms / 1000.0).max(gap_s);
+        t
+    });
+    std::iter::once(0.0).chain(later).collect()
+}
+
+/// Needs two beats or more. Before the first one, nothing changes.
+fn interval_steps(beats: &[Beat], times: &[f32]) -> [f32; INTERVAL_STEPS] {
+    let mut next = times.len() - 1;
+    let (end, mut later) = (times[next], beats[next].interval_ms);
+    let mut steps = [0.0; INTERVAL_STEPS];
+    for (back, step) in steps.iter_mut().rev().enumerate() {
+        let t = (end - (back + 1) as f32 / GRID_HZ).max(0.0);
+        while next > 1 && times[next - 1] > t {
+            next -= 1;
+        }
+        let (from, to) = (beats[next - 1].interval_ms, beats[next].interval_ms);
+        let interval = from + (to - from) * (t - times[next - 1]) / (times[next] - times[next - 1]);
+        *step = 2.0 * (later - interval) / (later + interval);
+        later = interval;
+    }
+    steps
+}
+
+/// The power spectrum of the intervals, as shares of their mean.
+fn spectrum(beats: &[Beat], times: &[f32]) -> Option<Vec<f32>> {
+    if filled_s(beats) < MIN_COVER * WINDOW_S {
+        return None;
     }
     let count = ((times.last()? * GRID_HZ) as usize).min(FFT_SIZE);
     let mut next = 1;
@@ -183,6 +219,10 @@ fn measure_bands(power: &[f32], out: &mut Measures) -> Option<f32> {
     out.set(Measure::BeatLow, low);
     out.set(Measure::BeatHigh, high);
     out.set(Measure::BeatBalance, low - high);
+    let total: f32 = power[BAND_EDGES[0]..BAND_EDGES[BANDS]].iter().sum();
+    for (band, edges) in out.bands.iter_mut().zip(BAND_EDGES.windows(2)) {
+        *band = (power[edges[0]..edges[1]].iter().sum::<f32>() / total + BAND_FLOOR).ln();
+    }
 
     // Tilted, or the slope from the low band would often pass for the breathing peak.
     let tilted = |bin: usize| power[bin] * (bin * bin) as f32;

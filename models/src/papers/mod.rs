@@ -92,7 +92,7 @@ fn columns(set: &FeatureSet) -> Vec<String> {
     (set.compute)(&[EpochSignals::default()]).names
 }
 
-/// Loads a model whose manifest names a system other than `auto`.
+/// Loads a model whose manifest names a published system.
 pub(crate) fn load(
     folder: &Folder,
     manifest: &Arc<Manifest>,

@@ -33,12 +33,13 @@ class Graph:
 
 def trained_on(recordings: Iterable[Recording]) -> list[dict[str, object]]:
     """The manifest's account of the training data."""
-    sets: dict[str, set[str]] = {}
+    sets: dict[tuple[bool, str], set[str]] = {}
     for recording in recordings:
-        sets.setdefault(recording.data_set, set()).add(recording.id)
+        sets.setdefault((recording.is_model_labelled, recording.data_set), set()).add(recording.id)
     return [
         {"name": name, "credit": CREDITS.get(name, "your own"), "recordings": sorted(ids)}
-        for name, ids in sorted(sets.items())
+        | ({"model_labelled": True} if model_labelled else {})
+        for (model_labelled, name), ids in sorted(sets.items())
     ]
 
 

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import io
 import os
 import shutil
 import subprocess
@@ -16,6 +15,7 @@ from tqdm import tqdm
 
 from hypnod_train import TrainingError
 from hypnod_train.recordings import REPOSITORY, UNSCORED, Recording, read_stages
+from hypnod_train.teacher import read_likeliest
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,16 @@ def hypnod() -> Path:
     return Path(found)
 
 
-def run_features(files: Sequence[Path], feature_set: str = "auto") -> pd.DataFrame:
+def run_features(files: Sequence[Path], feature_set: str = "classic") -> pd.DataFrame:
     """The features of one sleeper's files."""
-    command = [hypnod(), "features", *files, "--set", feature_set]
+    command = [hypnod(), "features", *files, "--set", feature_set, "--format", "binary"]
     done = subprocess.run(list(map(str, command)), capture_output=True, check=False)
     if done.returncode != 0:
         raise TrainingError(" ".join(done.stderr.decode(errors="replace").split()))
-    table = pd.read_csv(io.BytesIO(done.stdout), index_col="t_s", dtype=float)
-    return table.astype(np.float32).set_axis(np.round(table.index).astype(int))
+    header, _, body = done.stdout.partition(b"\n")
+    names = header.decode().split(",")[1:]
+    table = np.frombuffer(body, [("t_s", "<f8"), ("row", "<f4", (len(names),))])
+    return pd.DataFrame(table["row"].copy(), np.round(table["t_s"]).astype(int), names)
 
 
 @functools.cache
@@ -53,7 +55,7 @@ def _program_key() -> bytes:
         return hashlib.file_digest(program, "sha256").digest()
 
 
-def cached_features(files: Sequence[Path], feature_set: str = "auto") -> pd.DataFrame:
+def cached_features(files: Sequence[Path], feature_set: str = "classic") -> pd.DataFrame:
     """As `run_features`, but computed once for each build of the program and content of files."""
     key = hashlib.sha256(_program_key() + feature_set.encode())
     for file in files:
@@ -71,15 +73,16 @@ def cached_features(files: Sequence[Path], feature_set: str = "auto") -> pd.Data
     return table
 
 
-def load_night(recording: Recording, feature_set: str = "auto") -> Night:
+def load_night(recording: Recording, feature_set: str = "classic") -> Night:
     """A recording's features beside its scoring."""
     table = cached_features(list(recording.signals.values()), feature_set)
     if recording.scoring is None:
         return Night(recording, table, np.full(len(table), UNSCORED))
-    stages = read_stages(recording.scoring).reindex(table.index, fill_value=UNSCORED)
+    read = read_likeliest if recording.is_model_labelled else read_stages
+    stages = read(recording.scoring).reindex(table.index, fill_value=UNSCORED)
     return Night(recording, table, stages.to_numpy())
 
 
-def load_nights(recordings: Sequence[Recording], feature_set: str = "auto") -> list[Night]:
+def load_nights(recordings: Sequence[Recording], feature_set: str = "classic") -> list[Night]:
     """Many nights, with progress on a terminal."""
     return [load_night(each, feature_set) for each in tqdm(recordings, "features", disable=None)]

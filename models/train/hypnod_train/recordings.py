@@ -28,6 +28,13 @@ CREDITS = {
     "slpdb": "Ichimaru and Moody, Psychiatry Clin Neurosci 53, 1999; PhysioNet; ODC-By 1.0",
     "ucddb": "St Vincent's University Hospital and University College Dublin; "
     "PhysioNet, doi:10.13026/C26C7D; ODC-By 1.0",
+    "nsr2db": "Stein and Goldsmith; PhysioNet, doi:10.13026/C2S881; ODC-By 1.0",
+    "nsrdb": "MIT-BIH; PhysioNet, doi:10.13026/C2NK5R; ODC-By 1.0",
+    "chf2db": "Goldsmith; PhysioNet; ODC-By 1.0",
+    "apnea-ecg": "Penzel et al., Computers in Cardiology 27, 2000; PhysioNet; ODC-By 1.0",
+    "home": "Li et al., A ballistocardiogram dataset with reference sensor signals in long-term "
+    "natural sleep environments, 2024; CC BY 4.0",
+    "rescaled": "copies of the nights of home and slpdb, with another rate and variability",
 }
 
 
@@ -46,10 +53,25 @@ class Recording:
         name = re.sub(r"(?<=\d)[a-z]$", "", self.id.split("_")[0])
         return f"{self.data_set}/{name}"
 
+    @property
+    def is_model_labelled(self) -> bool:
+        """Its labels are a teacher's, so it may be learnt from but never tested on."""
+        return self.scoring is not None and ".teacher." in self.scoring.name
+
 
 def data_folder() -> Path:
     """Where the project's own recordings are."""
     return Path(os.environ.get("HYPNOD_DATA", REPOSITORY.parent / "shared" / "data"))
+
+
+def signal_files(folder: Path, name: str) -> dict[str, Path]:
+    """The signals of the night `name`, by kind."""
+    signals = {}
+    for path in sorted(folder.iterdir()):
+        match = re.fullmatch(rf"{re.escape(name)}\.(\w+)\.csv(\.gz)?", path.name)
+        if match and match[1] not in ("stages", "teacher"):
+            signals[match[1]] = path
+    return signals
 
 
 def find_recordings(folder: Path) -> list[Recording]:
@@ -57,11 +79,7 @@ def find_recordings(folder: Path) -> list[Recording]:
     recordings = []
     for scoring in sorted(folder.resolve().rglob("*.stages.csv")):
         name = scoring.name.removesuffix(".stages.csv")
-        signals = {}
-        for path in sorted(scoring.parent.iterdir()):
-            match = re.fullmatch(rf"{re.escape(name)}\.(\w+)\.csv(\.gz)?", path.name)
-            if match and match[1] != "stages":
-                signals[match[1]] = path
+        signals = signal_files(scoring.parent, name)
         if signals:
             recordings.append(Recording(scoring.parent.name, name, signals, scoring))
     if not recordings:

@@ -3,6 +3,7 @@
 import io
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,20 @@ def test_smoothing_moves_only_the_epochs_in_doubt():
     probabilities = np.tile([0.9, 0.1], (20, 1))
     probabilities[5], probabilities[12] = (0.4, 0.6), (0.1, 0.9)
     assert list(np.flatnonzero(siam.smooth(probabilities).argmax(1))) == [12]
+
+
+def test_model_labelled_nights_are_learnt_from_and_never_tested_on():
+    sample = made_up(numbered("jj", 3), people=6)
+    scored, taught = sample.nights[:2], []
+    for night in sample.nights[2:]:
+        recording = replace(night.recording, scoring=Path("p.teacher.csv"))
+        taught.append(replace(night, recording=recording))
+    sample = replace(sample, nights=study.thinned(scored + taught))
+    assert len(sample.labels()) == 2 * 2 * 90
+    for by_person in (True, False):
+        rest, held = replace(sample, by_person=by_person).split(0, 2)
+        assert held.nights and len(held.scored) == len(held.nights)
+        assert len(rest.nights) - len(rest.scored) == 4
 
 
 def test_no_label_is_on_both_sides_of_either_split():

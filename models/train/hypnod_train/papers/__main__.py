@@ -8,6 +8,7 @@ from pathlib import Path
 from hypnod_train import TrainingError
 from hypnod_train.papers.study import Options
 from hypnod_train.recordings import data_folder, find_recordings
+from hypnod_train.teacher import model_labelled
 
 #: The module and function of each job. Importing them all would take many seconds.
 JOBS = {
@@ -26,7 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "models/train/run papers",
         description="Trains and scores a published system. `methods` compares Fast-ABC Boost and "
-        "INFO with plain methods; `transfer` tries the papers' ideas on the features of `auto`.",
+        "INFO with plain methods; `transfer` tries the papers' ideas on the features of `classic`.",
     )
     parser.add_argument("job", choices=JOBS)
     parser.add_argument(
@@ -35,6 +36,12 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FOLDER",
         help="nights in the labelled layout (default: $HYPNOD_DATA/labelled)",
+    )
+    parser.add_argument(
+        "--model-labelled",
+        type=Path,
+        metavar="FOLDER",
+        help="nights with a teacher's probabilities, to learn from and never to test on",
     )
     parser.add_argument("--out", type=Path, default=Path(), help="the model goes to OUT/<system>")
     parser.add_argument("--folds", type=int, default=5, help="folds by person; 0 skips the scoring")
@@ -58,6 +65,8 @@ def main() -> int:
     try:
         folders = given.folders or [data_folder() / "labelled"]
         recordings = [each for folder in folders for each in find_recordings(folder)]
+        if given.model_labelled:
+            recordings += model_labelled(recordings, given.model_labelled)
         job = getattr(importlib.import_module(f"hypnod_train.papers.{module}"), function)
         job(recordings, Options(given.out, given.folds, given.classes, given.effort))
     except (TrainingError, OSError) as error:

@@ -29,7 +29,7 @@ def load(recordings: Sequence[Recording], system: str) -> Sample:
 
 def train_rules(recordings: Sequence[Recording], options: Options) -> None:
     """Nothing is fitted: the nights give the scores, and each verdict's confidence."""
-    sample = load(recordings, "rules")
+    sample = load([each for each in recordings if not each.is_model_labelled], "rules")
     results = {}
     for vote in sample.nights[0].rows.filter(like="rules."):
         staged = [(night, night.rows[vote].to_numpy(int)) for night in sample.nights]

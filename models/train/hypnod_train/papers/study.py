@@ -61,7 +61,11 @@ class Sample:
 
     @property
     def people(self) -> int:
-        return len({night.recording.person for night in self.nights})
+        return len({night.recording.person for night in self.scored})
+
+    @property
+    def scored(self) -> list[Night]:
+        return [night for night in self.nights if not night.recording.is_model_labelled]
 
     def columns(self, *prefixes: str) -> list[str]:
         """The features with these prefixes that vary within some night."""
@@ -89,18 +93,19 @@ class Sample:
         return (self.shares() * self.classes) ** -0.5
 
     def split(self, fold: int, count: int) -> tuple["Sample", "Sample"]:
-        """The part to learn from, and the part held out."""
+        """The part to learn from, and the part held out, which has no model-labelled night."""
         if self.by_person:
-            folds = folds_by_person((night.recording for night in self.nights), count)
-            rest = [night for night in self.nights if folds[night.recording.person] != fold]
-            held = [night for night in self.nights if folds[night.recording.person] == fold]
+            folds = folds_by_person((night.recording for night in self.scored), count)
+            rest = [night for night in self.scored if folds[night.recording.person] != fold]
+            held = [night for night in self.scored if folds[night.recording.person] == fold]
         else:
             rest, held = [], []
-            for night in self.nights:
+            for night in self.scored:
                 seed = zlib.crc32(night.recording.id.encode()), int((night.labels >= 0).sum())
                 out = np.random.default_rng(seed).integers(count, size=len(night.labels)) == fold
                 rest.append(replace(night, labels=np.where(out, UNSCORED, night.labels)))
                 held.append(replace(night, labels=np.where(out, night.labels, UNSCORED)))
+        rest += [night for night in self.nights if night.recording.is_model_labelled]
         return replace(self, nights=rest), replace(self, nights=held)
 
     def inner_split(self) -> tuple["Sample", "Sample"]:
@@ -145,7 +150,21 @@ def load(recordings: Sequence[Recording], feature_set: str, graph: str, classes:
         labels = np.minimum(stages, 1) if classes == 2 else to_classes(stages, classes)
         if (labels != UNSCORED).sum() >= MIN_EPOCHS:
             nights.append(Night(night.recording, night.features[usable], labels))
-    return Sample(nights, classes)
+    return Sample(thinned(nights), classes)
+
+
+def thinned(nights: Sequence[Night]) -> list[Night]:
+    """Keeps about as many of a model's labels as there are of technicians'."""
+    counts = np.zeros(2)
+    for night in nights:
+        counts[int(night.recording.is_model_labelled)] += (night.labels != UNSCORED).sum()
+    step = max(round(counts[1] / max(counts[0], 1)), 1)
+
+    def thin(night: Night) -> Night:
+        kept = np.arange(len(night.labels)) % step == 0
+        return replace(night, labels=np.where(kept, night.labels, UNSCORED))
+
+    return [thin(night) if night.recording.is_model_labelled else night for night in nights]
 
 
 def require(sample: Sample, system: str, signals: str) -> Sample:

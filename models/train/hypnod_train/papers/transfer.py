@@ -1,4 +1,4 @@
-"""Tries the papers' features and methods on those of `auto`, with a whole data set left out.
+"""Tries the papers' features and methods on those of `classic`, with a whole data set left out.
 
 Every set gives its heart rate alone, which is all that they have in common.
 """
@@ -42,7 +42,7 @@ Predict = Callable[[np.ndarray], np.ndarray]
 def _beside_auto(night: Night) -> Night:
     watch = night.rows.filter(regex=r"^watch\.")
     watch = pd.DataFrame(to_night(watch.to_numpy()), watch.index, watch.columns)
-    auto = load_night(night.recording, "auto").features.filter(regex=r"^final\.")
+    auto = load_night(night.recording, "classic").features.filter(regex=r"^final\.")
     rem_index = load_night(night.recording, "rules").features[["relative.rem_index"]]
     return replace(night, rows=watch.join(auto).join(rem_index).fillna(0))
 

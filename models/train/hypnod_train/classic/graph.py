@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hypnod_train.auto.examples import CLASS_NAMES
-from hypnod_train.auto.expert import CLIP, TREE_SHARE, Expert
-from hypnod_train.auto.network import export_networks
-from hypnod_train.auto.stager import (
+from hypnod_train.classic.examples import CLASS_NAMES
+from hypnod_train.classic.expert import CLIP, TREE_SHARE, Expert
+from hypnod_train.classic.network import export_networks
+from hypnod_train.classic.stager import (
     DOUBT,
     DOUBT_SHRINK,
     EARLY_HOURS,

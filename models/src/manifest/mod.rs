@@ -1,5 +1,7 @@
 //! `manifest.json`: what a model needs, what it learnt from and how well it did.
 
+mod rough;
+
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
@@ -16,7 +18,7 @@ pub struct Manifest {
     pub name: String,
     /// One line for `hypnod models`.
     pub description: String,
-    /// Which code runs the model: `auto`, or one of the published systems.
+    /// Which code runs the model: `network`, `auto` (for `classic`), or a published system.
     pub(crate) system: String,
     /// Trained on a stand-in for the signals that it is meant for.
     #[serde(default)]
@@ -49,6 +51,9 @@ pub struct Manifest {
 pub struct TrainingSet {
     pub name: String,
     pub credit: String,
+    /// Its stages are another model's, not a technician's.
+    #[serde(default)]
+    pub model_labelled: bool,
     /// The `<id>` of each `<id>.stages.csv`.
     pub recordings: Vec<String>,
 }
@@ -61,6 +66,8 @@ pub struct Score {
     pub kappa: f32,
     #[serde(default)]
     pub live_kappa: Option<f32>,
+    #[serde(default)]
+    pub(crate) people: Option<f32>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -95,7 +102,7 @@ impl Manifest {
 
     /// Whether the model gives a stage during the night too.
     pub fn stages_live(&self) -> bool {
-        self.system == crate::auto::SYSTEM
+        crate::auto::System::of(self).is_some()
     }
 
     /// The stage that one epoch's probabilities speak for; `None` if they are not probabilities.

@@ -1,4 +1,4 @@
-"""Validates, trains and exports a model like `auto`."""
+"""Validates, trains and exports a model like `classic`."""
 
 import sys
 from collections.abc import Sequence
@@ -10,20 +10,20 @@ import numpy as np
 from tqdm import tqdm
 
 from hypnod_train import TrainingError
-from hypnod_train.auto import validate
-from hypnod_train.auto.examples import (
+from hypnod_train.classic import validate
+from hypnod_train.classic.examples import (
     CLASS_NAMES,
-    FORMS,
     Columns,
     Example,
     class_shares,
     load_variants,
     of_form,
 )
-from hypnod_train.auto.graph import to_onnx
-from hypnod_train.auto.stager import CLASS_WEIGHTS, DOUBT, Stager, fit_stager
+from hypnod_train.classic.graph import to_onnx
+from hypnod_train.classic.stager import CLASS_WEIGHTS, DOUBT, Stager, fit_stager
 from hypnod_train.export import Graph, trained_on, write_model
 from hypnod_train.folds import folds_by_person
+from hypnod_train.outcomes import FORMS, Outcomes, manifest_scores
 from hypnod_train.recordings import Recording, read_stages, to_classes
 
 #: The views missing from each row of the known answer, so that every expert and mix is checked.
@@ -68,7 +68,7 @@ def _with_known_answer(stager: Stager) -> Graph:
 
 def _train_form(
     plan: Plan, folds: dict[str, int], columns: Columns, examples: Sequence[Example]
-) -> tuple[Stager, validate.Outcomes]:
+) -> tuple[Stager, Outcomes]:
     with tqdm(desc=f"{columns.form} models", unit=" trained", disable=None) as progress:
 
         def fit(taught: Sequence[Example]) -> Stager:
@@ -76,21 +76,11 @@ def _train_form(
             progress.update()
             return stager
 
-        outcomes: validate.Outcomes = {}
+        outcomes: Outcomes = {}
         if folds:
             outcomes |= validate.cross_validate(fit, examples, folds)
             outcomes |= validate.transfer(fit, examples)
         return fit(examples), outcomes
-
-
-def _scores(outcomes: dict[str, validate.Outcomes]) -> list[dict[str, Any]]:
-    """The manifest's entries: the final form's figures, and the live form's beside them."""
-    entries = []
-    for data_set, test in sorted(outcomes["final"]):
-        final, live = (validate.summarise(outcomes[form][data_set, test]) for form in FORMS)
-        live_figures = {f"live_{name}": value for name, value in live.items() if name != "people"}
-        entries.append({"test": f"{data_set}, {test}"} | final | live_figures)
-    return entries
 
 
 def train(plan: Plan) -> tuple[dict[str, Stager], list[dict[str, Any]]]:
@@ -101,10 +91,10 @@ def train(plan: Plan) -> tuple[dict[str, Stager], list[dict[str, Any]]]:
     stagers, outcomes = {}, {}
     for form in FORMS:
         stagers[form], outcomes[form] = _train_form(plan, folds, *of_form(nights, form))
-    scores = _scores(outcomes)
+    scores = manifest_scores(outcomes)
     manifest = {
         "name": plan.out.resolve().name,
-        "description": "Boosted trees and LSTMs for each kind of signal, live and final",
+        "description": "Boosted trees and LSTMs that learnt from technicians' labels alone",
         "system": "auto",
         "inputs": "any of " + ", ".join(SIGNALS[name] for name in stagers["final"].experts),
         "classes": CLASS_NAMES,
@@ -115,23 +105,3 @@ def train(plan: Plan) -> tuple[dict[str, Stager], list[dict[str, Any]]]:
     write_model(plan.out, manifest, {form: _with_known_answer(stagers[form]) for form in FORMS})
     print(f"wrote {plan.out}", file=sys.stderr)
     return stagers, scores
-
-
-def score_table(scores: Sequence[dict[str, Any]]) -> str:
-    """As Markdown, in the form of the model card."""
-    lines = [
-        "| Test | People | Final kappa | Live kappa | Recall, % | Confidence | ECE | Sleep, min |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    for score in scores:
-        final, live = (
-            "{:.2f} ({:.2f} to {:.2f})".format(score[f"{form}kappa"], *score[f"{form}interval"])
-            for form in ("", "live_")
-        )
-        recall = " / ".join(f"{100 * share:.0f}" for share in score["recall"])
-        lines.append(
-            f"| {score['test']} | {score['people']:.0f} | {final} | {live} | {recall} "
-            f"| {score['confidence']:.2f} | {score['calibration_error']:.3f} "
-            f"| {score['sleep_error_min']:.0f} |"
-        )
-    return "\n".join(lines)

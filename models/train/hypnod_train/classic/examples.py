@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from hypnod_train.auto.degrade import AS_RECORDED, VARIANTS, write_variants
+from hypnod_train.degrade import AS_RECORDED, VARIANTS, write_variants
 from hypnod_train.features import Night, load_night
-from hypnod_train.recordings import CLASSES, UNSCORED, Recording, to_classes
+from hypnod_train.outcomes import CLASS_NAMES
+from hypnod_train.recordings import UNSCORED, Recording, to_classes
 
-FORMS = ("final", "live")
-CLASS_NAMES = CLASSES[4][0]
 WAKE, LIGHT, DEEP, REM = range(len(CLASS_NAMES))
 #: The kinds of signal, each with a feature that is there exactly when the signal is.
 VIEWS = {

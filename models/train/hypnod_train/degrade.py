@@ -23,6 +23,8 @@ class Source:
 
     signals: dict[str, pd.DataFrame]
     stages: pd.Series
+    #: Where each epoch of a spliced night started before.
+    origins: np.ndarray | None = None
 
     def heart_rate(self) -> pd.DataFrame | None:
         if "beats" not in self.signals:
@@ -44,7 +46,7 @@ class Source:
             moved = table.assign(start=start).merge(moves, on="start")
             moved["t_s"] += moved.to - moved.start
             signals[kind] = moved[table.columns].sort_values("t_s")
-        return Source(signals, self.stages[starts].set_axis(moves.to.astype(int)))
+        return Source(signals, self.stages[starts].set_axis(moves.to.astype(int)), starts)
 
 
 Degradation = Callable[[Source, Generator], Source | None]
@@ -61,6 +63,30 @@ def sampled_each(seconds: int) -> Degradation:
         return source.with_rate_only(rate[slot != slot.shift()])
 
     return sample
+
+
+def averaged_each_epoch(source: Source, random: Generator) -> Source | None:
+    """One mean rate per epoch, as radars and oximeters' summaries give, or an uneven pulse."""
+    rate = source.heart_rate()
+    if rate is None:
+        return None
+    means = rate.hr_bpm.groupby(rate.t_s // EPOCH_S).mean()
+    noise = np.exp(random.normal(0, random.choice([0, 0, 0.01, 0.025]), len(means)))
+    times = means.index * EPOCH_S + random.uniform(0, EPOCH_S - 1)
+    return source.with_rate_only(pd.DataFrame({"t_s": times, "hr_bpm": means.to_numpy() * noise}))
+
+
+def watched(source: Source, random: Generator) -> Source | None:
+    """A watch or an oximeter: the mean of the last seconds, a little late, about every 5 s."""
+    rate = source.heart_rate()
+    if rate is None or "beats" not in source.signals:
+        return None
+    means = rate.hr_bpm.rolling(int(random.integers(3, 16)), min_periods=1).mean()
+    times = rate.t_s + random.uniform(0, 6)
+    slot = times // random.choice([3, 5, 5, 5, 6, 10])
+    noisy = means + random.normal(0, random.uniform(0, 0.7), len(means))
+    samples = pd.DataFrame({"t_s": times, "hr_bpm": noisy})
+    return source.with_rate_only(samples[slot != slot.shift()])
 
 
 def smoothed(source: Source, random: Generator) -> Source | None:
@@ -157,6 +183,23 @@ VARIANTS: dict[str, tuple[Degradation, float]] = {
 }
 
 
+def seeded(recording: Recording, variant: str) -> Generator:
+    """The same variant of the same night is the same in every run."""
+    return np.random.default_rng(zlib.crc32((recording.id + variant).encode()))
+
+
+def write_signals(source: Source, folder: Path, stem: str) -> dict[str, Path]:
+    """Writes each signal that has rows, and gives the files by kind."""
+    files = {}
+    for kind, table in source.signals.items():
+        if len(table) > 1:
+            files[kind] = folder / f"{stem}.{kind}.csv"
+            line = ",".join(["%.3f"] * table.shape[1]) + "\n"
+            rows = line * len(table) % tuple(table.to_numpy().ravel().tolist())
+            files[kind].write_text(",".join(table.columns) + "\n" + rows.replace("nan", ""))
+    return files
+
+
 def write_variants(recording: Recording, folder: Path) -> dict[str, Recording]:
     """Writes every variant that the recording's signals allow."""
     if recording.scoring is None:
@@ -165,13 +208,10 @@ def write_variants(recording: Recording, folder: Path) -> dict[str, Recording]:
     source = Source(signals, read_stages(recording.scoring))
     written = {}
     for number, (name, (degrade, _)) in enumerate(VARIANTS.items()):
-        result = degrade(source, np.random.default_rng(zlib.crc32((recording.id + name).encode())))
-        tables = {k: t for k, t in result.signals.items() if len(t) > 1} if result else {}
-        if not result or not tables:
+        result = degrade(source, seeded(recording, name))
+        files = write_signals(result, folder, str(number)) if result else {}
+        if not result or not files:
             continue
-        files = {kind: folder / f"{number}.{kind}.csv" for kind in tables}
-        for kind, table in tables.items():
-            table.round(3).to_csv(files[kind], index=False)
         scoring = folder / f"{number}.stages.csv"
         labels = result.stages.map(dict(enumerate(STAGES)) | {UNSCORED: "?"})
         labels.rename("stage").to_csv(scoring, index_label="t_s")

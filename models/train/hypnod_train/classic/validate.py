@@ -2,34 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from hypnod_train import scores
-from hypnod_train.auto.degrade import AS_RECORDED
-from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, WAKE, Columns, Example
-from hypnod_train.auto.graph import to_onnx
-from hypnod_train.auto.stager import CLASS_WEIGHTS, Stager
+from hypnod_train.classic.examples import VIEWS, Columns, Example
+from hypnod_train.classic.graph import to_onnx
+from hypnod_train.classic.stager import CLASS_WEIGHTS, Stager
+from hypnod_train.degrade import AS_RECORDED
 from hypnod_train.graphs import Runner
-from hypnod_train.recordings import EPOCH_S, UNSCORED
-
-#: The signals that are also tried on their own, where a night has others too.
-ALONE = {"rate": "heart rate alone", "breathing": "breathing alone", "movement": "movement alone"}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One night's scored epochs."""
-
-    person: str
-    truth: np.ndarray
-    predicted: np.ndarray
-    confidence: np.ndarray
-
-
-#: Nights by data set and by the name of the test.
-Outcomes = dict[tuple[str, str], list[Outcome]]
+from hypnod_train.outcomes import ALONE, Outcome, Outcomes
+from hypnod_train.recordings import UNSCORED
 
 
 def _trials(columns: Columns, example: Example) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -87,26 +69,3 @@ def transfer(fit: Fit, examples: Sequence[Example]) -> Outcomes:
             if test == AS_RECORDED:
                 outcomes[data_set, f"trained on {' and '.join(taught)} only"] = nights
     return outcomes
-
-
-def summarise(nights: Sequence[Outcome]) -> dict[str, float | list[float]]:
-    """Figures pooled over epochs, with an interval over people."""
-    by_person: dict[str, np.ndarray] = {}
-    for night in nights:
-        matrix = scores.confusion(night.truth, night.predicted, len(CLASS_NAMES))
-        by_person[night.person] = by_person.get(night.person, 0) + matrix
-    pooled = np.sum(list(by_person.values()), axis=0)
-    confidence = np.concatenate([night.confidence for night in nights])
-    correct = np.concatenate([night.truth == night.predicted for night in nights])
-    surplus = [np.sum(night.truth == WAKE) - np.sum(night.predicted == WAKE) for night in nights]
-    figures = {
-        "people": len(by_person),
-        "kappa": scores.kappa(pooled),
-        "interval": scores.kappa_interval(list(by_person.values())),
-        "accuracy": scores.accuracy(pooled),
-        "recall": scores.recall(pooled),
-        "confidence": confidence.mean(),
-        "calibration_error": scores.calibration_error(confidence, correct),
-        "sleep_error_min": np.abs(surplus).mean() * EPOCH_S / 60,
-    }
-    return {name: np.round(np.float64(value), 3).tolist() for name, value in figures.items()}

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import lightgbm
 import numpy as np
 
-from hypnod_train.auto.examples import CLASS_NAMES, DEEP, LIGHT, REM, WAKE
+from hypnod_train.classic.examples import CLASS_NAMES, DEEP, LIGHT, REM, WAKE
 from hypnod_train.graphs import Leaf, Split, lightgbm_trees
 
 #: For each stage: the features that may only speak for it (1) or only against it (-1).

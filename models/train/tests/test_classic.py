@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from hypnod_train import TrainingError
-from hypnod_train.auto import validate
-from hypnod_train.auto.degrade import VARIANTS, write_variants
-from hypnod_train.auto.examples import CLASS_NAMES, Example, of_form
-from hypnod_train.auto.stager import CLASS_WEIGHTS
-from hypnod_train.auto.train import Plan, train
+from hypnod_train.classic import validate
+from hypnod_train.classic.examples import CLASS_NAMES, Example, of_form
+from hypnod_train.classic.stager import CLASS_WEIGHTS
+from hypnod_train.classic.train import Plan, train
+from hypnod_train.degrade import VARIANTS, write_variants
 from hypnod_train.features import hypnod, load_night
 from hypnod_train.folds import folds_by_person
 from hypnod_train.recordings import Recording, find_recordings, read_stages

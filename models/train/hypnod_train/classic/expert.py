@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hypnod_train.auto.boosting import Trees
-from hypnod_train.auto.examples import CLASS_NAMES, VIEWS, Columns, Example, class_shares
-from hypnod_train.auto.network import Batch, Networks, fit_member
+from hypnod_train.classic.boosting import Trees
+from hypnod_train.classic.examples import CLASS_NAMES, VIEWS, Columns, Example, class_shares
+from hypnod_train.classic.network import Batch, Networks, fit_member
 from hypnod_train.recordings import UNSCORED
 
 STRETCH_EPOCHS = 128

@@ -1,4 +1,4 @@
-"""One form of `auto`: the product of its experts and a prior."""
+"""One form of `classic`: the product of its experts and a prior."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,10 @@ from scipy.ndimage import convolve1d
 from scipy.special import softmax
 
 from hypnod_train import TrainingError
-from hypnod_train.auto.degrade import AS_RECORDED
-from hypnod_train.auto.examples import VIEWS, Columns, Example, class_shares
-from hypnod_train.auto.expert import Expert, Recipe, fit_expert
-from hypnod_train.auto.network import state_size
+from hypnod_train.classic.examples import VIEWS, Columns, Example, class_shares
+from hypnod_train.classic.expert import Expert, Recipe, fit_expert
+from hypnod_train.classic.network import state_size
+from hypnod_train.degrade import AS_RECORDED
 
 HOURS = "night.hours.mean1.raw"
 DOUBT = "night.doubt.mean1.raw"

@@ -1,1 +1,0 @@
-"""The default model: experts for each kind of signal, and their product."""

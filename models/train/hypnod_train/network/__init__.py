@@ -1,0 +1,1 @@
+"""The trainer of `auto`: one network that learns from scored and model-labelled nights."""

@@ -1,0 +1,49 @@
+"""A trained network, and the steps from its log odds to probabilities."""
+
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+from scipy.ndimage import convolve1d
+from scipy.special import softmax
+
+from hypnod_train.network.layers import MEMORY, Scaler, Weights, log_odds
+from hypnod_train.network.layout import DOUBT, Layout
+
+STATE_SHAPE = (1, 1, MEMORY)
+#: An uneven or paced pulse shrinks the log odds by this share, and counts against REM, which it
+#: resembles. No scored night has one, so this is caution and not a measurement.
+DOUBT_SHRINK = 0.45
+DOUBT_ODDS = np.array([0, 0, 0, -0.3])
+#: The final form averages its log odds over neighbouring epochs, for fewer changes of stage.
+SMOOTHING = np.array([1, 2, 1]) / 4
+#: Left to the plain probabilities, light sleep would take far more than its share of the night.
+CLASS_WEIGHTS = (1.5, 1.0, 1.6, 1.2)
+
+
+@dataclass(frozen=True)
+class Network:
+    layout: Layout
+    scaler: Scaler
+    weights: Weights
+
+    def rounded(self) -> "Network":
+        """Half precision halves the packed files."""
+        halves = {name: array.astype(np.float16) for name, array in self.weights.items()}
+        return replace(self, weights={name: a.astype(np.float32) for name, a in halves.items()})
+
+    def inputs(self, form: str, rows: np.ndarray) -> list[np.ndarray]:
+        """What the graph takes for a night from its start."""
+        own = rows[:, : self.layout.width(form)]
+        return [own, np.zeros(STATE_SHAPE)] if form == "live" else [own]
+
+    def probabilities(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """Of each form, by the trainer's own code, which the graphs must agree with."""
+        run = jax.jit(lambda rows: log_odds(self.weights, self.layout, self.scaler, rows))
+        odds = {form: np.asarray(both[1])[:, 0] for form, both in run(rows[:, None]).items()}
+        odds["final"] = convolve1d(odds["final"], SMOOTHING, axis=0, mode="nearest")
+        doubt = rows[:, [self.layout.index(DOUBT)]]
+        return {
+            form: softmax(each * (1 - DOUBT_SHRINK * doubt) + doubt * DOUBT_ODDS, axis=1)
+            for form, each in odds.items()
+        }
