@@ -132,7 +132,9 @@ impl Witness {
     const DELAY_S: f64 = 60.0;
 
     pub fn new(setup: &Setup, source: SourceSetup) -> Self {
-        Self { source: Source::new(setup, source, 0.0).keeping_evidence(), next_s: None }
+        let mut source = Source::new(setup, source, 0.0);
+        source.configure(setup, true);
+        Self { source, next_s: None }
     }
 
     /// Takes the reading stamped `t`, and says whether more would help.

@@ -30,7 +30,7 @@ use crate::record::{Event, Night};
 pub use alignment::{Shift, Witness};
 pub use observed::Observed;
 pub use shared_bed::SharedBed;
-pub use sleeper::Sleeper;
+pub use sleeper::{NextSource, Sleeper};
 pub use source::SensorMemory;
 
 /// What stays the same for a sleeper's pipeline.
@@ -71,6 +71,8 @@ pub struct Traits {
     pub gives_vitals: bool,
     /// It may send hours of readings at once, and nothing in between.
     pub posts_in_batches: bool,
+    /// The driver measures the rate of its waveform, so no setting can be wrong about it.
+    pub measures_rate: bool,
     /// The way in which it can die unnoticed, as a sentence for its owner.
     pub blind_spot: Option<String>,
 }

@@ -101,16 +101,17 @@ impl Waveform {
         matches!(self.analyser.fault(), Some(Fault::Flat | Fault::Frozen))
     }
 
-    pub(super) fn fault(&self) -> Option<String> {
+    pub(super) fn fault(&self, is_rate_configured: bool) -> Option<String> {
         /// More than the error of a measured rate, or of a board's crystal.
         const WORTH_TELLING: f64 = 0.03;
         let (real, nominal) = (self.real_hz(), f64::from(self.nominal_hz));
-        let wrong_rate = ((real / nominal - 1.0).abs() > WORTH_TELLING).then(|| {
-            format!(
-                "the real rate is {real:.0} Hz, not the configured {nominal:.0} Hz; \
+        let wrong_rate =
+            (is_rate_configured && (real / nominal - 1.0).abs() > WORTH_TELLING).then(|| {
+                format!(
+                    "the real rate is {real:.0} Hz, not the configured {nominal:.0} Hz; \
                  correct `rate_hz`, or raise the baud rate"
-            )
-        });
+                )
+            });
         let faults: Vec<_> = self
             .analyser
             .fault()

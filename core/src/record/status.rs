@@ -34,6 +34,10 @@ pub struct SleeperStatus {
     pub since: Option<Timestamp>,
     /// Steadier than the stage: it follows the `fell_asleep` and `woke_up` events.
     pub asleep: Option<bool>,
+    /// When `asleep` last changed.
+    pub asleep_since: Option<Timestamp>,
+    /// The exits of the night that is going on, the current one included.
+    pub bed_exits: Option<u32>,
     /// The start of the night that is going on.
     pub night_start: Option<Timestamp>,
     /// The sleeper's model was trained on stand-in signals.

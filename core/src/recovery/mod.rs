@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Reading;
 use crate::baseline::Baselines;
-use crate::pipeline::{Output, SensorMemory, Sleeper, late};
+use crate::pipeline::{NextSource, Output, SensorMemory, Setup, Sleeper, Stager, late};
 use crate::record::{EPOCH_S, Epoch, Night};
 
 /// Unix seconds.
@@ -105,6 +105,18 @@ impl Recorder {
         let now_s = self.sleeper.next_epoch_s();
         let stopped_s = last_stored_s.map_or(now_s, |last_s| now_s.min(last_s + EPOCH_S));
         self.rescore(stopped_s..stopped_s, history)
+    }
+
+    /// Goes on under new settings, with the open epoch and the open night.
+    pub fn reconfigure<H: History>(
+        &mut self,
+        setup: Setup,
+        sources: Vec<NextSource>,
+        stager: Box<dyn Stager>,
+        history: &mut H,
+    ) -> Result<(), H::Error> {
+        self.sleeper.reconfigure(setup, sources, stager);
+        self.resume(None, history)
     }
 
     pub fn timed_from_s(&self) -> i64 {

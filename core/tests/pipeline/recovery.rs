@@ -266,3 +266,19 @@ fn a_restart_after_a_step_of_the_clock_reads_only_the_last_days() {
     let night = hub.recorder.sleeper.night_so_far().unwrap();
     assert_eq!(night.summary.total_sleep_min, 120.0);
 }
+
+#[test]
+fn new_settings_in_the_middle_of_an_epoch_lose_nothing_and_repeat_no_event() {
+    let night = |reloads: bool| {
+        let mut hub = Hub::new(&[sensor(Placement::Bed)], EVENING_S);
+        hub.pass(2 * HOUR + 10, asleep);
+        if reloads {
+            let sources = vec![NextSource::Kept(0), NextSource::New(sensor(Placement::Room))];
+            let Ok(()) =
+                hub.recorder.reconfigure(setup(LIVE), sources, Box::new(ByNight), &mut hub.store);
+        }
+        hub.pass(2 * HOUR - 10, asleep).pass(5 * HOUR, empty);
+        (hub.store.nights, hub.store.signals, hub.store.events)
+    };
+    assert!(night(true) == night(false));
+}

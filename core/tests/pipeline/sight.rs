@@ -111,7 +111,7 @@ fn a_mats_last_word_outlasts_a_short_gap_and_not_a_long_one() {
             if is_restart {
                 hub.restart_after(gap);
             } else {
-                hub.recorder.sleeper.lose(0, hub.now_s, "no broker".into());
+                hub.recorder.sleeper.interrupt(0, hub.now_s, "no broker".into());
                 assert_eq!(status(hub.pass(gap, silent)).in_bed, None);
                 hub.recorder.sleeper.regain(0, hub.now_s);
             }
@@ -127,7 +127,11 @@ fn a_mats_last_word_outlasts_a_short_gap_and_not_a_long_one() {
 fn retained_presence_fires_no_event_and_a_radars_needs_a_sign_of_life() {
     for (placement, in_bed) in [(Placement::Bed, Some(true)), (Placement::Room, None)] {
         let mut hub = Hub::new(&[on_change(placement)], EVENING_S);
-        hub.recorder.sleeper.recall(0, EVENING_S, true);
+        hub.recorder.sleeper.recall(
+            0,
+            EVENING_S,
+            vec![Reading { stamp: Stamp::Arrival, value: Value::Presence(true) }],
+        );
         let status = status(hub.pass(MINUTE, silent));
         assert_eq!((status.in_bed, status.epoch.unwrap().stage), (in_bed, Stage::Unknown));
         assert_eq!(hub.store.events, []);
@@ -165,4 +169,23 @@ fn a_live_watch_that_stops_is_missed_in_minutes_and_a_morning_export_is_not() {
     let mut morning = Hub::new(&[posting(Placement::Worn)], EVENING_S);
     (0..10).for_each(|count| post(&mut morning, 7200.0, count));
     assert_eq!(status(morning.pass(20 * HOUR, silent)).sensors[0].lost_since, None);
+}
+
+#[test]
+fn what_an_unavailable_sensor_said_does_not_come_back_with_it() {
+    for placement in [Placement::Bed, Placement::Room] {
+        let mut hub = Hub::new(&[on_change(placement)], EVENING_S);
+        hub.pass(10, empty).pass(HOUR - 10, silent);
+        hub.recorder.sleeper.lose(0, hub.now_s, "unavailable".into());
+        let status = status(hub.pass(MINUTE, silent).pass(HOUR, |_| vec![Value::Battery(50)]));
+        assert_eq!((status.in_bed, minute(status.sensors[0].lost_since)), (None, Some(60)));
+    }
+}
+
+#[test]
+fn tonights_exits_and_the_time_of_falling_asleep_outlast_a_restart() {
+    let mut hub = Hub::new(&[sensor(Placement::Bed)], EVENING_S);
+    hub.pass(HOUR, asleep).pass(10 * MINUTE, empty).pass(HOUR, asleep).restart_after(0);
+    let status = status(hub.pass(MINUTE, asleep));
+    assert_eq!((status.bed_exits, minute(status.asleep_since)), (Some(1), Some(70)));
 }

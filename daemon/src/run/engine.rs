@@ -1,15 +1,13 @@
 //! The pipeline's own thread: it may block on the store and the models, and nothing else does.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use hypnod_drivers::Reading;
-use hypnod_drivers::live::Link;
 
-use super::sensors::SensorId;
-use super::sleeper::SleeperRunner;
+use super::sensors::{Heard, Links, SensorId};
+use super::sleeper::{SleeperRunner, plan};
 use super::systemd::Watchdog;
 use super::wall_clock::WallClock;
 use crate::hub::{Hub, Request};
@@ -23,9 +21,8 @@ const ROUNDS_EVERY: Duration = Duration::from_millis(500);
 const CHORES_EVERY_S: f64 = 60.0;
 
 pub(super) enum Input {
-    /// With their arrival on the steady clock.
-    Readings(SensorId, f64, Vec<Reading>),
-    Link(SensorId, Result<(), String>),
+    /// With its arrival on the steady clock.
+    Sensor(SensorId, f64, Heard),
     Request(Request),
     Stop,
 }
@@ -34,6 +31,7 @@ pub(super) struct Engine {
     hub: Arc<Hub>,
     models: Models,
     wall_clock: Option<WallClock>,
+    links: Links,
     runners: Vec<SleeperRunner>,
     beds: Vec<([usize; 2], SharedBed)>,
     /// How far the pipeline has got, on the steady clock. While readings wait, it is their
@@ -47,69 +45,92 @@ pub(super) struct Engine {
 }
 
 impl Engine {
+    /// To be called inside the runtime. The sensors' links run until the engine is dropped.
     pub(super) fn new(
         hub: Arc<Hub>,
         models: Models,
         wall_clock: Option<WallClock>,
-    ) -> Result<(Self, Vec<(SensorId, Link)>)> {
-        let steady_s = hub.clock.steady_s();
-        let (mut runners, mut links) = (Vec::new(), Vec::new());
-        for sleeper in 0..hub.config.sleepers.len() {
-            let (runner, own) = SleeperRunner::new(&hub, &models, sleeper, steady_s)?;
-            runners.push(runner);
-            links
-                .extend(own.into_iter().map(|(sensor, link)| (SensorId { sleeper, sensor }, link)));
-        }
-        let bed = |sleeper: usize| hub.config.sleepers[sleeper].bed.as_ref();
-        let partner = |left| {
-            (left + 1..runners.len()).find(|&right| bed(left).is_some() && bed(left) == bed(right))
-        };
-        let beds = (0..runners.len())
-            .filter_map(|left| Some(([left, partner(left)?], SharedBed::default())))
-            .collect();
+        inputs: SyncSender<Input>,
+    ) -> Result<Self> {
         let never = f64::NEG_INFINITY;
         let mut engine = Self {
-            hub,
+            hub: Arc::clone(&hub),
             models,
             wall_clock,
-            runners,
-            beds,
-            steady_s,
+            links: Links {
+                runtime: tokio::runtime::Handle::current(),
+                clock: hub.clock.clone(),
+                inputs,
+            },
+            runners: Vec::new(),
+            beds: Vec::new(),
+            steady_s: hub.clock.steady_s(),
             ticked_s: never,
             chores_s: never,
             rounds_at: None,
             watchdog: Watchdog::new(),
         };
-        engine.load_models();
-        engine.hub.report("store", engine.hub.store.fault().map_or(Ok(()), Err));
-        Ok((engine, links))
+        engine.reload(hub)?;
+        Ok(engine)
     }
 
-    pub(super) fn run(mut self, inbox: &Receiver<Input>) {
+    /// Goes on with a hub's settings, and changes nothing if that fails. Sleepers and sensors
+    /// that stay keep their links and the epoch that is open.
+    pub(super) fn reload(&mut self, hub: Arc<Hub>) -> Result<()> {
+        let (now_s, sleepers) = (self.now_s(), &hub.config.sleepers);
+        let running = |id: &str| self.runners.iter().find(|runner| runner.id() == id);
+        let plans = sleepers.iter().map(|sleeper| plan(&hub, sleeper, running(&sleeper.id), now_s));
+        let plans = plans.collect::<Result<Vec<_>>>()?;
+        self.hub = Arc::clone(&hub);
+        self.load_models();
+        let mut old = std::mem::take(&mut self.runners);
+        for (index, plan) in plans.into_iter().enumerate() {
+            let running = old.extract_if(.., |runner| runner.id() == sleepers[index].id).next();
+            self.runners.push(SleeperRunner::start(
+                &hub,
+                &self.models,
+                index,
+                plan,
+                running,
+                now_s,
+            ));
+        }
+        // A port may go from a sensor that was removed to a new one.
+        drop(old);
+        self.runners.iter_mut().for_each(|runner| runner.connect(&self.links));
+
+        let bed = |sleeper: usize| sleepers[sleeper].bed.as_ref();
+        let partner = |left| {
+            (left + 1..sleepers.len()).find(|&right| bed(left).is_some() && bed(left) == bed(right))
+        };
+        let pairs = (0..sleepers.len()).filter_map(|left| Some([left, partner(left)?]));
+        self.beds = pairs.map(|pair| (pair, SharedBed::default())).collect();
+        hub.report("store", hub.store.fault().map_or(Ok(()), Err));
+        Ok(())
+    }
+
+    /// Runs until `Input::Stop`.
+    pub(super) fn run(mut self, inbox: &Receiver<Input>) -> Self {
         let tick = self.hub.clock.real(Duration::from_secs(1)).clamp(MIN_TICK, ROUNDS_EVERY);
         let tick_s = tick.as_secs_f64() * self.hub.clock.speed();
         loop {
             let waited_from_s = self.hub.clock.steady_s();
             match inbox.recv_timeout(tick) {
-                Ok(Input::Readings(id, arrival_s, readings)) => {
+                Ok(Input::Sensor(id, arrival_s, heard)) => {
                     self.steady_s = self.steady_s.max(arrival_s);
-                    let now_s = self.now_s();
-                    self.runners[id.sleeper].take(
-                        id.sensor,
-                        self.hub.clock.utc_s(arrival_s),
-                        readings,
-                    );
-                    self.runners[id.sleeper].advance(now_s);
-                }
-                Ok(Input::Link(id, state)) => {
-                    self.runners[id.sleeper].pipeline().set_link(id.sensor, state)
+                    let (now_s, arrival_s) = (self.now_s(), self.hub.clock.utc_s(arrival_s));
+                    let owner = self.runners.iter_mut().find_map(|it| Some((it.sensor(id)?, it)));
+                    if let Some((sensor, runner)) = owner {
+                        runner.hear(sensor, arrival_s, heard);
+                        runner.advance(now_s);
+                    }
                 }
                 Ok(Input::Request(request)) => {
                     self.steady_s = self.steady_s.max(waited_from_s);
                     self.answer(request);
                 }
                 Err(RecvTimeoutError::Timeout) => self.steady_s = self.hub.clock.steady_s(),
-                Ok(Input::Stop) | Err(RecvTimeoutError::Disconnected) => return,
+                Ok(Input::Stop) | Err(RecvTimeoutError::Disconnected) => return self,
             }
             if self.steady_s - self.ticked_s >= tick_s / 2.0 {
                 self.tick();
@@ -170,8 +191,7 @@ impl Engine {
     }
 
     fn runner(&mut self, id: &str) -> Option<&mut SleeperRunner> {
-        let index = self.hub.config.sleepers.iter().position(|sleeper| sleeper.id == id)?;
-        self.runners.get_mut(index)
+        self.runners.iter_mut().find(|runner| runner.id() == id)
     }
 
     /// A reply fails only if the asker has gone.

@@ -1,6 +1,7 @@
 //! The running daemon: the one place where sensors, pipeline, store and outputs are wired.
 
 mod engine;
+mod replay;
 mod sensors;
 mod sleeper;
 mod systemd;
@@ -49,7 +50,8 @@ pub(crate) struct Daemon {
 impl Daemon {
     pub(crate) fn open(config: Config, pace: Pace) -> Result<Self> {
         web::check(&config).map_err(|fault| anyhow!(fault))?;
-        let store = Store::open(&config.data_dir, &config.store)?.in_zone(&config.zone);
+        let store = Store::open(&config.data_dir, &config.store)?;
+        store.reconfigure(&config.store, &config.zone);
         let listener = web::bind(&config.web)?;
         let models = Models::default();
         for sleeper in &config.sleepers {
@@ -72,7 +74,7 @@ impl Daemon {
     pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
         let Self { hub, mut requests, listener, models, wall_clock } = self;
         let (inputs, inbox) = mpsc::sync_channel(INPUT_BACKLOG);
-        let (engine, links) = Engine::new(Arc::clone(&hub), models, wall_clock)?;
+        let engine = Engine::new(Arc::clone(&hub), models, wall_clock, inputs.clone())?;
         log::info!("listening on http://{}", listener.local_addr()?);
 
         let (mqtt, care) = (mqtt::serve(Arc::clone(&hub))?, care::serve(Arc::clone(&hub))?);
@@ -86,9 +88,8 @@ impl Daemon {
             web_hub.report("web", served.map_err(|error| format!("{error:#}")));
         });
 
-        let mut sensors = sensors::connect(links, &hub.clock, &inputs);
         let forwarded = inputs.clone();
-        sensors.spawn(async move {
+        let forwarder = tokio::spawn(async move {
             while let Some(request) = requests.recv().await {
                 let _ = tokio::task::block_in_place(|| forwarded.send(Input::Request(request)));
             }
@@ -98,7 +99,7 @@ impl Daemon {
 
         stop.await;
         systemd::notify(NotifyState::Stopping);
-        sensors.shutdown().await;
+        forwarder.abort();
         if inputs.send(Input::Stop).is_ok() {
             let _ = pipeline.await;
         }

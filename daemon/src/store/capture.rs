@@ -24,7 +24,7 @@ const MAX_WAITING_BYTES: u64 = 1 << 20;
 
 pub(super) struct Captures {
     folder: PathBuf,
-    cap_bytes: u64,
+    pub cap_bytes: u64,
     /// By sleeper and sensor: the evening that the readings belong to, and their frames.
     waiting: BTreeMap<(String, String), (Date, Vec<u8>)>,
     /// Where this run's frames begin, in each file that it wrote to.

@@ -19,7 +19,7 @@ use hypnod_core::record::{EPOCH_S, Epoch, Night, Stage};
 pub(crate) const BASELINES_NOTE: &str = "baselines";
 pub(crate) const OLD_BASELINE_NOTE: &str = "baseline";
 /// The notes that are made of a sleeper's figures.
-const PRIVATE_NOTES: [&str; 3] = [BASELINES_NOTE, OLD_BASELINE_NOTE, "outbox"];
+const PRIVATE_NOTES: [&str; 4] = ["alert_log", BASELINES_NOTE, OLD_BASELINE_NOTE, "outbox"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Forgotten {

@@ -73,7 +73,7 @@ pub(crate) struct Store(Arc<Shared>);
 
 struct Shared {
     folder: PathBuf,
-    settings: Settings,
+    settings: Mutex<Settings>,
     /// Held for whatever opens, writes or removes sled. It is taken before `state`.
     upkeep: Mutex<()>,
     state: Mutex<State>,
@@ -119,10 +119,16 @@ impl Store {
         Ok(Self::with(state, settings))
     }
 
-    /// Sets the zone at whose noon a new capture begins.
-    pub(crate) fn in_zone(self, zone: &jiff::tz::TimeZone) -> Self {
-        lock(&self.0.captures).zone = zone.clone();
-        self
+    /// Takes up new settings, and the zone at whose noon a new capture begins.
+    pub(crate) fn reconfigure(&self, settings: &Settings, zone: &jiff::tz::TimeZone) {
+        *lock(&self.0.settings) = settings.clone();
+        let mut captures = lock(&self.0.captures);
+        (captures.cap_bytes, captures.zone) =
+            (settings.capture_bytes().unwrap_or_default(), zone.clone());
+    }
+
+    fn settings(&self) -> Settings {
+        lock(&self.0.settings).clone()
     }
 
     /// The data folder, once this process holds its lock.
@@ -147,7 +153,7 @@ impl Store {
         let cap_bytes = settings.capture_bytes().unwrap_or_default();
         let store = Self(Arc::new(Shared {
             folder: state.folder.clone(),
-            settings: settings.clone(),
+            settings: Mutex::new(settings.clone()),
             upkeep: Mutex::default(),
             captures: Mutex::new(Captures::new(&state.folder, cap_bytes)),
             state: Mutex::new(state),
@@ -251,7 +257,7 @@ impl Store {
         arrived_utc: f64,
         readings: &[Reading],
     ) {
-        if self.0.settings.capture_bytes().is_none() || readings.is_empty() {
+        if self.settings().capture_bytes().is_none() || readings.is_empty() {
             return;
         }
         let is_full =

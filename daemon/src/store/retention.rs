@@ -76,7 +76,7 @@ impl Store {
                 old.table == Table::Signals && old.sleeper == sleeper
             })?;
         }
-        if let Some(days) = self.0.settings.keep_days {
+        if let Some(days) = self.settings().keep_days {
             // Whole days, so that a month's file is rewritten once a day at most.
             let cutoff_s = floor(now_s, DAY_S) - i64::from(days) * DAY_S;
             self.drop_before(cutoff_s, |_| true)?;
@@ -93,7 +93,7 @@ impl Store {
 
     /// Drops the oldest months until the store fits. The newest month always stays.
     pub(super) fn fit_size(&self) -> Result<()> {
-        let Some(limit) = self.0.settings.max_bytes() else { return Ok(()) };
+        let Some(limit) = self.settings().max_bytes() else { return Ok(()) };
         let folder = &self.0.folder;
         let apart: u64 =
             [CAPTURES, SET_ASIDE].map(|name| disk::size(&folder.join(name))).iter().sum();

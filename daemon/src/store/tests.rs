@@ -75,7 +75,7 @@ impl Rig {
 
     /// Ends with no clean stop, lets `meanwhile` at the data folder, and opens it again.
     fn crash(self, meanwhile: impl FnOnce(&Path)) -> Self {
-        let settings = self.store.0.settings.clone();
+        let settings = self.store.settings();
         drop(self.store);
         meanwhile(&self.folder.path().join("data"));
         Self::open(self.folder, &settings)

@@ -1,5 +1,6 @@
 //! One sleeper's pipeline, from their sources to their nights.
 
+mod reconfigure;
 mod replay;
 mod sight;
 
@@ -7,6 +8,8 @@ use std::collections::BTreeMap;
 
 use crate::{Placement, Reading, Value};
 
+pub use self::reconfigure::NextSource;
+use self::sight::Exits;
 use super::fusion::{Fusion, believed};
 use super::presence::Edge;
 use super::source::{SensorMemory, Source};
@@ -36,6 +39,9 @@ pub struct Sleeper {
     last_edge: Option<Edge>,
     /// Being in bed as the last epoch had it, where no sensor has a word on presence.
     inferred: Option<Edge>,
+    /// When the sleeper last fell asleep or woke up.
+    asleep_changed_s: Option<f64>,
+    exits: Exits,
     started_s: f64,
     /// When `in_bed` last became unknown.
     bed_unseen_s: f64,
@@ -57,6 +63,8 @@ impl Sleeper {
             in_bed: None,
             last_edge: None,
             inferred: None,
+            asleep_changed_s: None,
+            exits: Exits::default(),
             started_s: now_s,
             bed_unseen_s: now_s,
             setup,
@@ -77,17 +85,22 @@ impl Sleeper {
         self.sources[source].set_link(state);
     }
 
-    /// Takes presence that a broker had kept. It causes no event.
-    pub fn recall(&mut self, source: usize, arrival_s: f64, present: bool) {
-        self.sources[source].recall(arrival_s, present);
+    /// Takes states that a broker had kept. They cause no event.
+    pub fn recall(&mut self, source: usize, arrival_s: f64, readings: Vec<Reading>) {
+        self.sources[source].recall(arrival_s, readings);
     }
 
-    /// A sensor is out of reach, so nothing that it said holds any more.
+    /// The way to a sensor is broken, so what it said is not believed meanwhile.
+    pub fn interrupt(&mut self, source: usize, now_s: f64, cause: String) {
+        self.sources[source].interrupt(now_s, cause);
+    }
+
+    /// A sensor is gone, so nothing that it said holds any more.
     pub fn lose(&mut self, source: usize, now_s: f64, cause: String) {
         self.sources[source].lose(now_s, cause);
     }
 
-    /// A sensor can be reached again. After a short gap, a last word on presence holds again.
+    /// A sensor can be reached again. After a short interruption, a last word on presence holds again.
     pub fn regain(&mut self, source: usize, now_s: f64) {
         self.sources[source].regain(now_s);
     }
@@ -194,7 +207,7 @@ impl Sleeper {
         let in_bed = epoch.in_bed.or((epoch.stage != Stage::Unknown).then_some(true));
         let inferred = in_bed.filter(|_| fused.present.is_none());
         self.inferred = inferred.map(|present| Edge::new(start_s as f64, present));
-        let change = self.wakefulness.next(start_s, epoch.stage);
+        let change = self.follow_night(start_s, epoch);
         self.last_epoch = Some(epoch.clone());
         out.push(Output::Epoch(Box::new(observed)));
         out.extend(change.map(|(change, at_s)| event(change, at_s as f64)));
@@ -218,9 +231,7 @@ impl Sleeper {
             let source = self.source_named(name.as_deref());
             source.is_some_and(|source| source.placement == Placement::WornInBed)
         };
-        let wears_watch =
-            self.sources.iter().any(|source| source.setup.placement == Placement::Worn);
-        let is_measured = if wears_watch {
+        let is_measured = if self.wears_watch_all_day() {
             let named = [&epoch.sources.heart, &epoch.sources.breathing, &epoch.sources.movement];
             named.into_iter().any(is_in_bed_only)
         } else {
@@ -276,7 +287,10 @@ impl Sleeper {
             let change = if is_new_night { EventType::WentToBed } else { EventType::ReturnedToBed };
             out.push(event(change, edge.at_s));
         } else if was_present == Some(true) {
-            out.extend(self.wakefulness.left_bed().then(|| event(EventType::WokeUp, edge.at_s)));
+            if self.wakefulness.left_bed() {
+                self.asleep_changed_s = Some(edge.at_s);
+                out.push(event(EventType::WokeUp, edge.at_s));
+            }
             out.push(event(EventType::LeftBed, edge.at_s));
         }
     }
@@ -296,12 +310,16 @@ impl Sleeper {
 
 fn open_sources(
     setup: &Setup,
-    sources: impl ExactSizeIterator<Item = SourceSetup>,
+    sources: impl Iterator<Item = SourceSetup>,
     now_s: f64,
 ) -> Vec<Source> {
+    configured(setup, sources.map(|source| Source::new(setup, source, now_s)).collect())
+}
+
+fn configured(setup: &Setup, mut sources: Vec<Source>) -> Vec<Source> {
     let aligns_live = sources.len() > 1 && matches!(setup.timing, Timing::Live { .. });
-    let sources = sources.map(|source| Source::new(setup, source, now_s));
-    sources.map(|source| if aligns_live { source.keeping_evidence() } else { source }).collect()
+    sources.iter_mut().for_each(|source| source.configure(setup, aligns_live));
+    sources
 }
 
 fn event(event_type: EventType, at_s: f64) -> Output {

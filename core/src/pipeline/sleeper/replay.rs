@@ -3,7 +3,7 @@
 
 use super::{Sleeper, open_sources};
 use crate::baseline::Baselines;
-use crate::night::{Stay, Wakefulness};
+use crate::night::Stay;
 use crate::pipeline::presence::Edge;
 use crate::pipeline::{Observed, Output};
 use crate::record::EPOCH_S;
@@ -21,7 +21,7 @@ impl Sleeper {
     /// Drops the open night, to build it again from the epochs that the replay is given.
     pub(crate) fn replay(&mut self, from_s: i64, last_main: Option<Stay>) -> Replay<'_> {
         self.nights.reset(last_main);
-        self.wakefulness = Wakefulness::default();
+        (self.wakefulness, self.exits, self.asleep_changed_s) = Default::default();
         Replay { sleeper: self, from_s, next_s: i64::MIN }
     }
 
@@ -106,7 +106,7 @@ impl Replay<'_> {
             return sleeper.nights.remember(&observed);
         }
         sleeper.nights.push(&mut observed, true, out);
-        sleeper.wakefulness.next(observed.start_s, observed.epoch.live_stage);
+        sleeper.follow_night(observed.start_s, &observed.epoch);
         let edge = observed.epoch.in_bed.map(|present| Edge::new(observed.start_s as f64, present));
         let is_news =
             |edge: &Edge| sleeper.last_edge.is_none_or(|last| last.present != edge.present);

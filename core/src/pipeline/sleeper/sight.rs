@@ -1,15 +1,46 @@
 //! The one answer to what can be seen of a sleeper now, which every output reads.
 
 use super::Sleeper;
-use crate::record::{Sight, SleeperStatus};
+use crate::record::{Epoch, EventType, Sight, SleeperStatus};
 use crate::time::timestamp;
 
+/// The longest that a belief about the bed stands after a sensor was lost.
+const MAX_EXPIRY_S: f64 = 1800.0;
+
+/// How often a sensor has seen the bed being left in the open night.
+#[derive(Default)]
+pub(super) struct Exits {
+    night_s: Option<i64>,
+    count: Option<u32>,
+    was_in_bed: bool,
+}
+
 impl Sleeper {
+    /// Takes an epoch that its night has taken, and gives a change between sleep and wake.
+    pub(super) fn follow_night(&mut self, start_s: i64, epoch: &Epoch) -> Option<(EventType, i64)> {
+        let (exits, night_s) = (&mut self.exits, self.nights.start_s());
+        if exits.night_s != night_s {
+            *exits = Exits { night_s, ..Exits::default() };
+        }
+        if let Some(in_bed) =
+            epoch.in_bed.filter(|_| night_s.is_some() && epoch.sources.presence.is_some())
+        {
+            *exits.count.get_or_insert(0) += u32::from(exits.was_in_bed && !in_bed);
+            exits.was_in_bed = in_bed;
+        }
+        let change = self.wakefulness.next(start_s, epoch.live_stage);
+        self.asleep_changed_s = change.map(|(_, at_s)| at_s as f64).or(self.asleep_changed_s);
+        change
+    }
+
     pub fn status(&self, now_s: f64) -> SleeperStatus {
+        let asleep = self.wakefulness.asleep().filter(|_| self.in_bed.is_some());
         SleeperStatus {
             in_bed: self.in_bed,
             since: self.in_bed.and(self.last_edge).map(|edge| timestamp(edge.at_s.round())),
-            asleep: self.wakefulness.asleep().filter(|_| self.in_bed.is_some()),
+            asleep,
+            asleep_since: asleep.and(self.asleep_changed_s).map(|t| timestamp(t.round())),
+            bed_exits: self.exits.count,
             night_start: self.nights.start_s().map(|start_s| timestamp(start_s as f64)),
             sight: self.sight(now_s),
             epoch: self.last_epoch.clone(),
@@ -47,6 +78,3 @@ impl Sleeper {
         }
     }
 }
-
-/// The longest that a belief about the bed stands after a sensor was lost.
-const MAX_EXPIRY_S: f64 = 1800.0;

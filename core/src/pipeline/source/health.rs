@@ -55,8 +55,14 @@ enum Doubt {
 }
 
 impl Source {
-    /// The sensor is out of reach: nothing that it said holds any more.
+    /// The sensor itself is gone: nothing that it said holds any more.
     pub(in crate::pipeline) fn lose(&mut self, now_s: f64, cause: String) {
+        self.interrupt(now_s, cause);
+        self.contact.held = None;
+    }
+
+    /// The way to the sensor is broken. What it said is not believed meanwhile.
+    pub(in crate::pipeline) fn interrupt(&mut self, now_s: f64, cause: String) {
         let since_s = self.contact.unavailable.as_ref().map_or(now_s, |(since_s, _)| *since_s);
         let word = self.presence.last_word().filter(|_| self.setup.traits.speaks_on_change);
         let word = word.filter(|_| !self.is_silent(now_s)).map(|present| (present, now_s));
@@ -101,11 +107,11 @@ impl Source {
     /// Takes over what the source that it replaces knew, after the clock moved by `by_s`.
     pub(in crate::pipeline) fn succeed(&mut self, mut old: Self, by_s: f64, now_s: f64) {
         let unavailable = old.contact.unavailable.clone();
-        old.lose(now_s - by_s, String::new());
+        old.interrupt(now_s - by_s, String::new());
         self.contact.held = old.contact.held.map(|(word, since_s)| (word, since_s + by_s));
         self.contact.fresh_posts = old.contact.fresh_posts;
         match unavailable {
-            Some((since_s, cause)) => self.lose(since_s + by_s, cause),
+            Some((since_s, cause)) => self.interrupt(since_s + by_s, cause),
             None => self.regain(now_s),
         }
     }
@@ -163,7 +169,8 @@ impl Source {
             (is_unheard || self.is_silent(now_s)).then(|| self.quiet_since_s()),
             doubted_s,
             (self.is_live() && self.is_off_the_body(now_s)).then(|| or_start(self.life.pulse_s)),
-            self.is_wordless().then(|| or_start(self.contact.word_lost_s)),
+            self.is_wordless(now_s)
+                .then(|| or_start(self.contact.word_lost_s).max(or_start(self.vitals_s(now_s)))),
         ];
         causes.into_iter().flatten().reduce(f64::min)
     }
@@ -192,7 +199,8 @@ impl Source {
     }
 
     pub(in crate::pipeline) fn fault(&self, now_s: f64) -> Option<String> {
-        let of_signal = || self.waveforms.iter().find_map(Waveform::fault);
+        let of_signal =
+            || self.waveforms.iter().find_map(|it| it.fault(!self.setup.traits.measures_rate));
         let of_life = || {
             let lacks_vitals = |since_s: f64| {
                 now_s - self.vitals_s(now_s).map_or(since_s, |t| t.max(since_s)) > VITALS_OVERDUE_S
@@ -231,7 +239,7 @@ impl Source {
             (SensorState::Silent, link_fault.or_else(|| Some(unheard.into())))
         } else if self.contact.last_arrival_s.is_none() {
             (SensorState::Waiting, link_fault)
-        } else if self.is_wordless() {
+        } else if self.is_wordless(now_s) {
             let wordless = "it has not said whether the bed is in use, and says so only on a change; \
                             set it to send retained messages";
             (SensorState::Waiting, link_fault.or_else(|| Some(wordless.into())))
@@ -283,10 +291,10 @@ impl Source {
         }
     }
 
-    /// A mat that is back after a long gap says nothing of the bed until someone gets in or out.
-    fn is_wordless(&self) -> bool {
+    /// A sensor that is back after a gap may say nothing of the bed until someone gets in or out.
+    fn is_wordless(&self, now_s: f64) -> bool {
         self.setup.traits.speaks_on_change
-            && !self.gives_vitals()
+            && (!self.gives_vitals() || self.life.is_unchanged(now_s))
             && self.presence.last_word().is_none()
     }
 

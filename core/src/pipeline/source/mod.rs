@@ -83,9 +83,14 @@ impl Source {
         }
     }
 
-    /// Keeps what is needed to compare this source's clock with another's.
-    pub(super) fn keeping_evidence(self) -> Self {
-        Self { evidence: Some(Evidence::default()), ..self }
+    /// Takes up new settings. Evidence is what is needed to compare its clock with another's.
+    pub(super) fn configure(&mut self, pipeline: &Setup, keeps_evidence: bool) {
+        let keeps = (pipeline.keep_breathing_wave, pipeline.keep_bed_wave);
+        if keeps != (self.keep_breathing_wave, self.keep_bed_wave) {
+            (self.keep_breathing_wave, self.keep_bed_wave) = keeps;
+            self.waveforms.clear();
+        }
+        self.evidence = keeps_evidence.then(|| self.evidence.take().unwrap_or_default());
     }
 
     pub(super) fn evidence(&self) -> Option<&Evidence> {
@@ -123,10 +128,18 @@ impl Source {
         placed.late
     }
 
-    /// Takes presence that a broker had kept, which may be years old.
-    pub(super) fn recall(&mut self, arrival_s: f64, present: bool) {
-        self.heard_at(arrival_s);
-        self.presence.recall(arrival_s, present);
+    /// Takes states that a broker had kept, which may be years old.
+    pub(super) fn recall(&mut self, arrival_s: f64, readings: Vec<Reading>) {
+        for reading in readings {
+            match reading.value {
+                Value::Presence(present) => {
+                    self.heard_at(arrival_s);
+                    self.presence.recall(arrival_s, present);
+                }
+                Value::Battery(percent) => self.battery_pct = Some(percent),
+                _ => {}
+            }
+        }
     }
 
     /// Takes a value of a recording, whose time needs no mapping.

@@ -27,6 +27,10 @@ pub(super) struct StoredHistory {
 }
 
 impl StoredHistory {
+    pub(super) fn last_stored_s(&self) -> Option<i64> {
+        Some(self.hub.store.last_epoch(&self.sleeper).ok()??.time?.as_second())
+    }
+
     pub(super) fn memory(&self) -> Memory {
         self.hub.store.note(&self.sleeper, MEMORY_NOTE).unwrap_or_default()
     }

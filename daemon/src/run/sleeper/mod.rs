@@ -1,83 +1,77 @@
 //! One sleeper in the running daemon: their pipeline, joined to the store and the outputs.
 
 mod history;
-mod replay;
+mod intake;
 
 use std::sync::{Arc, Weak};
 
 use anyhow::{Context, Result};
-use hypnod_drivers::Reading;
-use hypnod_drivers::live::{Feed, Link, Messages};
+use hypnod_core::pipeline::{NextSource, Setup, Sleeper, Timing};
+use hypnod_core::record::SleeperStatus;
+use hypnod_core::recovery::Recorder;
 
 use self::history::StoredHistory;
-use self::replay::Replay;
-use crate::hub::{ForgetGuard, Hub, Posted};
-use crate::playlist::Playlist;
+use super::sensors::{Intake, Links, Sensor, SensorId};
+use crate::hub::{ForgetGuard, Hub};
 use crate::settings;
 use crate::staging::{Models, Staging};
 use crate::store::StoreError;
-use hypnod_core::pipeline::{Setup, Sleeper, SourceSetup, Timing, Traits};
-use hypnod_core::record::SleeperStatus;
-use hypnod_core::recovery::Recorder;
 
 /// How late readings may be in real time with nothing wrong: on the clock, more at speed.
 const REAL_SLACK_S: f64 = 0.5;
 const MIN_SLACK_S: f64 = 2.0;
-const NO_BROKER: &str = "the MQTT broker cannot be reached; check that it runs";
-
-/// How the daemon itself feeds a sensor.
-enum Intake {
-    None,
-    Messages(Vec<String>, Box<dyn Messages>),
-    Replay(Replay),
-}
 
 pub(super) struct SleeperRunner {
     hub: Arc<Hub>,
     models: Models,
     index: usize,
-    intakes: Vec<Intake>,
+    sensors: Vec<Sensor>,
     recorder: Recorder,
     history: StoredHistory,
     /// Alive while the store is erasing something.
     forgetting: Weak<()>,
-    /// The fault of each sensor that was logged last.
-    logged: Vec<Option<String>>,
+}
+
+/// A sensor under the new settings.
+pub(super) enum NextSensor {
+    Kept(usize),
+    New(Box<Sensor>),
+}
+
+/// Opens those of a sleeper's sensors that `running` does not have as they are. It is the only
+/// step of a start or a reload that can fail.
+pub(super) fn plan(
+    hub: &Hub,
+    sleeper: &settings::Sleeper,
+    running: Option<&SleeperRunner>,
+    now_s: f64,
+) -> Result<Vec<NextSensor>> {
+    let next = |settings: &settings::Sensor| {
+        let is_same = |old: &Sensor| {
+            let old = &old.settings;
+            (&old.name, old.placement, &old.device)
+                == (&settings.name, settings.placement, &settings.device)
+        };
+        Ok(match running.and_then(|old| old.sensors.iter().position(is_same)) {
+            Some(index) => NextSensor::Kept(index),
+            None => NextSensor::New(Sensor::open(settings, hub, now_s)?.into()),
+        })
+    };
+    let sensors = sleeper.sensors.iter().map(next).collect::<Result<_>>();
+    sensors.with_context(|| format!("sleeper \"{}\"", sleeper.id))
 }
 
 impl SleeperRunner {
-    /// Also gives the links that have to be run for this sleeper, by sensor.
-    pub(super) fn new(
+    /// Starts a sleeper, or carries on with the `running` one that the plan was made for.
+    pub(super) fn start(
         hub: &Arc<Hub>,
         models: &Models,
         index: usize,
+        plan: Vec<NextSensor>,
+        mut running: Option<Self>,
         now_s: f64,
-    ) -> Result<(Self, Vec<(usize, Link)>)> {
+    ) -> Self {
         let sleeper = &hub.config.sleepers[index];
-        let (mut links, mut intakes, mut sources) = (Vec::new(), Vec::new(), Vec::new());
-        for (number, sensor) in sleeper.sensors.iter().enumerate() {
-            let mut source = source_setup(sensor);
-            intakes.push(match sensor.device.feed() {
-                Feed::Link(link) => {
-                    links.push((number, link));
-                    Intake::None
-                }
-                Feed::Posts(decoder) => Intake::Messages(Vec::new(), decoder),
-                Feed::Topics(topics, decoder) => Intake::Messages(topics, decoder),
-                Feed::Files { files, rate_hz, column } => {
-                    let playlist = Playlist::replay(&files, rate_hz, column, hub.zone());
-                    let replay = Replay::new(
-                        playlist.with_context(|| format!("sleeper \"{}\"", sleeper.id))?,
-                        now_s,
-                    );
-                    if sensor.placement == sensor.device.placement() {
-                        source.placement = replay.placement().unwrap_or(source.placement);
-                    }
-                    Intake::Replay(replay)
-                }
-            });
-            sources.push(source);
-        }
         let (keep_breathing_wave, keep_bed_wave) = models.needs_waves(&sleeper.model);
         let setup = Setup {
             zone: Some(hub.zone().clone()),
@@ -86,65 +80,55 @@ impl SleeperRunner {
             keep_breathing_wave,
             keep_bed_wave,
         };
-        let pipeline = Sleeper::new(setup, &sources, Staging::new(models, &sleeper.model), now_s);
-        let history =
-            StoredHistory { hub: Arc::clone(hub), sleeper: sleeper.id.clone(), news: Vec::new() };
-        let last_stored =
-            hub.store.last_epoch(&sleeper.id).ok().flatten().and_then(|last| last.time);
-        let last_stored_s = last_stored.map(|time| time.as_second());
-        let mut runner = Self {
-            hub: Arc::clone(hub),
-            models: models.clone(),
-            index,
-            intakes,
-            recorder: Recorder::new(pipeline, history.baselines(), history.memory(), last_stored_s),
-            history,
-            forgetting: Weak::new(),
-            logged: vec![None; sources.len()],
+        let mut old: Vec<_> =
+            running.iter_mut().flat_map(|old| old.sensors.drain(..)).map(Some).collect();
+        let pair = |next| match next {
+            NextSensor::Kept(index) => Some((NextSource::Kept(index), old[index].take()?)),
+            NextSensor::New(sensor) => Some((NextSource::New(sensor.source()), *sensor)),
         };
-        let resumed = runner.recorder.resume(last_stored_s, &mut runner.history);
+        let (sources, sensors): (Vec<_>, Vec<_>) = plan.into_iter().filter_map(pair).unzip();
+        let stager = Staging::new(models, &sleeper.model);
+        let mut history =
+            StoredHistory { hub: Arc::clone(hub), sleeper: sleeper.id.clone(), news: Vec::new() };
+        let (recorder, forgetting, resumed) = match running {
+            Some(Self { mut recorder, forgetting, .. }) => {
+                let resumed = recorder.reconfigure(setup, sources, stager, &mut history);
+                (recorder, forgetting, resumed)
+            }
+            None => {
+                let sources: Vec<_> = sensors.iter().map(Sensor::source).collect();
+                let (pipeline, last_s) =
+                    (Sleeper::new(setup, &sources, stager, now_s), history.last_stored_s());
+                let mut recorder =
+                    Recorder::new(pipeline, history.baselines(), history.memory(), last_s);
+                let resumed = recorder.resume(last_s, &mut history);
+                (recorder, Weak::new(), resumed)
+            }
+        };
+        let (hub, models) = (Arc::clone(hub), models.clone());
+        let mut runner = Self { hub, models, index, sensors, recorder, history, forgetting };
         runner.report(resumed);
-        runner.resume_replays();
+        if old.is_empty() {
+            runner.resume_replays();
+        }
         runner.show_status(now_s);
-        Ok((runner, links))
+        runner
+    }
+
+    pub(super) fn connect(&mut self, links: &Links) {
+        self.sensors.iter_mut().for_each(|sensor| sensor.connect(links));
+    }
+
+    pub(super) fn id(&self) -> &str {
+        &self.history.sleeper
+    }
+
+    pub(super) fn sensor(&self, id: SensorId) -> Option<usize> {
+        self.sensors.iter().position(|sensor| sensor.id == id)
     }
 
     pub(super) fn pipeline(&mut self) -> &mut Sleeper {
         &mut self.recorder.sleeper
-    }
-
-    pub(super) fn take(&mut self, sensor: usize, arrival_s: f64, readings: Vec<Reading>) {
-        let SourceSetup { name, placement, .. } = self.recorder.sleeper.source(sensor);
-        self.hub.store.capture(&self.history.sleeper, name, *placement, arrival_s, &readings);
-        let taken = self.recorder.take(sensor, arrival_s, readings, &mut self.history);
-        self.report(taken);
-    }
-
-    pub(super) fn post(&mut self, name: &str, body: &[u8], now_s: f64) -> Posted {
-        let sensor =
-            (0..self.intakes.len()).find(|&it| self.recorder.sleeper.source(it).name == name);
-        self.decode(sensor.ok_or("there is no such sensor")?, "", body, now_s)
-    }
-
-    pub(super) fn deliver(&mut self, topic: &str, payload: &[u8], _retained: bool, now_s: f64) {
-        for sensor in 0..self.intakes.len() {
-            let Intake::Messages(topics, _) = &self.intakes[sensor] else { continue };
-            if topics.iter().any(|own| own == topic) {
-                let decoded = self.decode(sensor, topic, payload, now_s);
-                self.pipeline().set_link(sensor, decoded.map(drop));
-            }
-        }
-    }
-
-    pub(super) fn set_broker_connected(&mut self, is_connected: bool, now_s: f64) {
-        for (sensor, intake) in self.intakes.iter().enumerate() {
-            match intake {
-                Intake::Messages(topics, _) if topics.is_empty() => {}
-                Intake::Messages(..) if is_connected => self.recorder.sleeper.regain(sensor, now_s),
-                Intake::Messages(..) => self.recorder.sleeper.lose(sensor, now_s, NO_BROKER.into()),
-                Intake::None | Intake::Replay(_) => {}
-            }
-        }
     }
 
     /// Brings the sleeper up to `now_s`, and stores and publishes what comes of it.
@@ -160,7 +144,7 @@ impl SleeperRunner {
 
     pub(super) fn step_clock(&mut self, by_s: i64, now_s: f64) {
         let by_s = self.recorder.step_clock(by_s, now_s, &mut self.history);
-        for intake in &mut self.intakes {
+        for Sensor { intake, .. } in &mut self.sensors {
             if let Intake::Replay(replay) = intake {
                 replay.later_s += by_s;
             }
@@ -188,7 +172,7 @@ impl SleeperRunner {
                 .is_some_and(|model| model.manifest().experimental),
             ..self.recorder.sleeper.status(now_s)
         };
-        for (sensor, logged) in status.sensors.iter().zip(&mut self.logged) {
+        for (sensor, Sensor { logged, .. }) in status.sensors.iter().zip(&mut self.sensors) {
             match &sensor.fault {
                 fault if fault == logged => continue,
                 Some(fault) => log::warn!("{}, {}: {fault}", self.history.sleeper, sensor.name),
@@ -206,16 +190,6 @@ impl SleeperRunner {
         }
     }
 
-    fn decode(&mut self, sensor: usize, topic: &str, payload: &[u8], now_s: f64) -> Posted {
-        let Intake::Messages(_, decoder) = &mut self.intakes[sensor] else {
-            return Err("this sensor takes no messages".into());
-        };
-        let readings = decoder.decode(topic, payload)?;
-        let count = readings.len();
-        self.take(sensor, now_s, readings);
-        Ok(count)
-    }
-
     /// An epoch or a night is in the store before anyone hears of it.
     fn publish(&mut self, now_s: f64) {
         if self.history.news.is_empty() {
@@ -223,15 +197,5 @@ impl SleeperRunner {
         }
         self.show_status(now_s);
         self.history.news.drain(..).for_each(|news| self.hub.tell(&self.history.sleeper, news));
-    }
-}
-
-fn source_setup(sensor: &settings::Sensor) -> SourceSetup {
-    SourceSetup {
-        name: sensor.name.clone(),
-        kind: sensor.device.kind(),
-        placement: sensor.placement,
-        silence_s: sensor.device.silence_s(),
-        traits: Traits::default(),
     }
 }

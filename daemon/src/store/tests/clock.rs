@@ -83,8 +83,8 @@ fn forgetting_a_misdated_night_leaves_the_captures_of_another_under_the_same_tim
 
 #[test]
 fn a_capture_begins_at_the_noon_of_the_configured_zone() {
-    let mut rig = capturing();
-    rig.store = rig.store.in_zone(&TimeZone::get("Pacific/Auckland").unwrap());
+    let rig = capturing();
+    rig.store.reconfigure(&rig.store.settings(), &TimeZone::get("Pacific/Auckland").unwrap());
     // Epoch 0 is noon there.
     capture(&rig, -2..0, 50.0);
     capture(&rig, 0..2, 50.0);
