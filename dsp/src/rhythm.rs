@@ -2,11 +2,16 @@
 //!
 //! What counts as a jump follows the sleeper's own recent variability. So a small premature beat
 //! is caught in a steady heart, while an irregular rhythm passes whole and keeps its mean rate.
+//! A [`Monitor`] then finds such rhythms in the cleaned epochs.
+
+mod monitor;
+mod pulse;
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
 use crate::stats::median;
+pub use monitor::{Heart, Monitor, Rhythm};
 
 /// 24 to 220 beats a minute.
 const PLAUSIBLE_MS: RangeInclusive<f32> = 272.0..=2500.0;

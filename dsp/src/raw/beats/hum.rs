@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
-use crate::raw::filter::{Section, vertex};
+use crate::Biquad;
+use crate::raw::filter::vertex;
 use crate::raw::recent::Recent;
 use crate::raw::{SECOND, WORK_HZ};
 use crate::stats::middle;
@@ -31,7 +32,7 @@ pub(super) struct Hums {
     seconds: usize,
     /// The tones of the last spectrum.
     suspects: Vec<f64>,
-    notches: Vec<(f64, Section)>,
+    notches: Vec<(f64, Biquad)>,
     fft: Arc<dyn Fft<f32>>,
 }
 
@@ -50,7 +51,9 @@ impl Hums {
     /// Starts again after a gap, with the tones still known.
     pub fn restart(&mut self) {
         self.changes.clear();
-        self.notches.iter_mut().for_each(|(hz, notch)| *notch = Section::notch(*hz, WIDTH_HZ));
+        self.notches
+            .iter_mut()
+            .for_each(|(hz, notch)| *notch = Biquad::notch(*hz, WIDTH_HZ, WORK_HZ));
     }
 
     /// The second without its tones. While a heart is heard no new ones are taken, since a paced
@@ -78,7 +81,8 @@ impl Hums {
             let is_steady =
                 self.suspects.iter().any(|earlier| (earlier / tone - 1.0).abs() < STEADY);
             if is_steady && !self.notches.iter().any(|&(hz, _)| is_near(tone, hz)) {
-                self.notches.push((tone, Section::notch(tone, WIDTH_HZ).settled_at(offset)));
+                self.notches
+                    .push((tone, Biquad::notch(tone, WIDTH_HZ, WORK_HZ).settled_at(offset)));
             }
         }
         self.suspects = tones;
