@@ -3,6 +3,7 @@
 mod local_time;
 mod status;
 mod summary;
+mod warning;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 pub use local_time::LocalTime;
 pub use status::{ClockEstimate, Scope, SensorState, SensorStatus, Sight, SleeperStatus, Status};
 pub use summary::Summary;
+pub use warning::{Warning, WarningKind};
 
 /// Seconds in an epoch.
 pub const EPOCH_S: i64 = 30;
@@ -54,6 +56,14 @@ pub enum Detail {
     N3,
 }
 
+/// A pulse that says little about sleep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Rhythm {
+    Irregular,
+    Steady,
+}
+
 /// Thirty seconds of one sleeper. Confidence and movement are rounded to 0.01, the rest to 0.1.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Epoch {
@@ -68,7 +78,10 @@ pub struct Epoch {
     /// The chance that `stage` is right.
     pub confidence: Option<f32>,
     pub hr_bpm: Option<f32>,
+    /// From normal beats only.
     pub rmssd_ms: Option<f32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rhythm: Option<Rhythm>,
     pub breaths_per_min: Option<f32>,
     pub movement: Option<f32>,
     pub in_bed: Option<bool>,
@@ -111,6 +124,7 @@ pub enum Kind {
 pub struct Night {
     pub start: Option<LocalTime>,
     pub end: Option<LocalTime>,
+    /// The start of the first 10 minutes of unbroken sleep.
     pub fell_asleep: Option<LocalTime>,
     pub woke_up: Option<LocalTime>,
     pub kind: Kind,
@@ -121,6 +135,8 @@ pub struct Night {
     /// Why the stages are not the chosen model's view of the whole night, if they are not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub note: Option<String>,
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
     pub summary: Summary,
     /// Every epoch from `start` to `end`, or none where only the summary is wanted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -134,19 +150,24 @@ impl Night {
             let at = epoch?.time?.checked_add(jiff::SignedDuration::from_secs(later_s)).ok()?;
             Some(LocalTime::new(at, zone))
         };
-        let asleep = || epochs.iter().filter(|epoch| epoch.stage.is_sleep());
         Self {
             start: local(epochs.first(), 0),
             end: local(epochs.last(), EPOCH_S),
-            fell_asleep: local(asleep().next(), 0),
-            woke_up: local(asleep().next_back(), EPOCH_S),
+            fell_asleep: local(summary::persistent_sleep(&epochs).map(|at| &epochs[at]), 0),
+            woke_up: local(epochs.iter().rfind(|epoch| epoch.stage.is_sleep()), EPOCH_S),
             kind,
             model: model.to_owned(),
             experimental: false,
             note: None,
+            warnings: Warning::of_rhythms(&epochs),
             summary: Summary::of(&epochs),
             epochs,
         }
+    }
+
+    /// Whether anything is known about sleep. A pressure mat alone gives only the times in bed.
+    pub fn has_stages(&self) -> bool {
+        self.summary.total_sleep_min + self.summary.wake_min > 0.0
     }
 
     pub fn without_epochs(&self) -> Self {

@@ -5,6 +5,11 @@ use serde::{Deserialize, Serialize};
 
 use super::{EPOCH_S, Epoch, Stage, rounded};
 
+/// Ten minutes, in epochs.
+const PERSISTENT_SLEEP: usize = 20;
+/// With an unusual rhythm for more of the night than this, the rest of it is not typical.
+const MAX_UNUSUAL_PCT: f32 = 15.0;
+
 /// A figure that the night gives no ground for is `None`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Summary {
@@ -21,8 +26,15 @@ pub struct Summary {
     pub away_min: f32,
     /// The share of the night, breaks included, that is not unknown.
     pub coverage_pct: f32,
+    /// The share in which it is known whether the bed was in use. `None` in nights of format 1.
+    #[serde(default)]
+    pub bed_coverage_pct: Option<f32>,
+    /// Sleep as a share of sleep and wake. Time that was not seen counts as neither.
     pub efficiency_pct: Option<f32>,
     pub onset_latency_min: Option<f32>,
+    /// From going to bed to the first 10 minutes of unbroken sleep.
+    #[serde(default)]
+    pub persistent_sleep_latency_min: Option<f32>,
     /// From the onset of sleep, not from going to bed.
     pub rem_latency_min: Option<f32>,
     /// Awake or out of bed between the first sleep and the last.
@@ -54,6 +66,12 @@ impl Summary {
             mean(asleep.filter_map(quantity)).map(|value| rounded(value, 1))
         };
         let bed_watched = epochs.iter().any(|epoch| epoch.sources.presence.is_some());
+        let count_if = |test: fn(&Epoch) -> bool| epochs.iter().filter(|epoch| test(epoch)).count();
+        let bed_known = count_if(|epoch| epoch.in_bed.is_some() || epoch.stage != Stage::Unknown);
+        let unusual_pct = percent(
+            count_if(|epoch| epoch.rhythm.is_some()),
+            count_if(|epoch| epoch.hr_bpm.is_some()),
+        );
 
         Self {
             time_in_bed_min: minutes(in_bed),
@@ -66,8 +84,10 @@ impl Summary {
             unknown_min: minutes(unknown),
             away_min: minutes(away),
             coverage_pct: percent(epochs.len() - unknown, epochs.len()),
-            efficiency_pct: (sleep + wake > 0).then(|| percent(sleep, in_bed)),
+            bed_coverage_pct: Some(percent(bed_known, epochs.len())),
+            efficiency_pct: (sleep + wake > 0).then(|| percent(sleep, sleep + wake)),
             onset_latency_min: onset.map(minutes),
+            persistent_sleep_latency_min: persistent_sleep(epochs).map(minutes),
             rem_latency_min: period
                 .and_then(|period| period.iter().position(|epoch| epoch.stage == Stage::Rem))
                 .map(minutes),
@@ -80,10 +100,32 @@ impl Summary {
             bed_exits: bed_watched
                 .then(|| bouts(epochs.iter().filter_map(|epoch| epoch.in_bed.map(|is| !is)))),
             hr_bpm: while_asleep(|epoch| epoch.hr_bpm),
-            rmssd_ms: while_asleep(|epoch| epoch.rmssd_ms),
+            rmssd_ms: while_asleep(|epoch| epoch.rmssd_ms)
+                .filter(|_| unusual_pct <= MAX_UNUSUAL_PCT),
             breaths_per_min: while_asleep(|epoch| epoch.breaths_per_min),
         }
     }
+}
+
+/// Where the first ten minutes of unbroken sleep begin. Only if a sensor's gaps leave no such
+/// stretch may they be part of one.
+pub(super) fn persistent_sleep(epochs: &[Epoch]) -> Option<usize> {
+    let first = |skips_gaps: bool| {
+        let (mut start, mut length) = (0, 0);
+        for (at, epoch) in epochs.iter().enumerate() {
+            if epoch.stage.is_sleep() {
+                start = if length == 0 { at } else { start };
+                length += 1;
+            } else if !skips_gaps || epoch.stage != Stage::Unknown {
+                length = 0;
+            }
+            if length == PERSISTENT_SLEEP {
+                return Some(start);
+            }
+        }
+        None
+    };
+    first(false).or_else(|| first(true))
 }
 
 fn minutes(epochs: usize) -> f32 {
@@ -127,10 +169,21 @@ mod tests {
         ]);
         assert_eq!((night.time_in_bed_min, night.total_sleep_min), (100.0, 76.0));
         assert_eq!((night.wake_min, night.away_min, night.unknown_min), (20.0, 5.0, 4.0));
-        assert_eq!(night.efficiency_pct, Some(76.0));
+        assert_eq!(night.efficiency_pct, Some(79.2));
         assert_eq!((night.onset_latency_min, night.rem_latency_min), (Some(10.0), Some(70.0)));
         assert_eq!((night.waso_min, night.awakenings), (Some(10.0), Some(1)));
         assert_eq!(night.bed_exits, Some(1));
+    }
+
+    #[test]
+    fn a_moment_of_dozing_is_not_falling_asleep() {
+        let night =
+            summary(&[(Wake, 5), (Light, 1), (Wake, 60), (Light, 9), (Wake, 1), (Deep, 10)]);
+        assert_eq!(night.onset_latency_min, Some(5.0));
+        assert_eq!(night.persistent_sleep_latency_min, Some(76.0));
+        assert_eq!(summary(&[(Light, 9), (Wake, 30)]).persistent_sleep_latency_min, None);
+        let gappy = summary(&[(Wake, 3), (Light, 6), (Unknown, 2), (Light, 6)]);
+        assert_eq!(gappy.persistent_sleep_latency_min, Some(3.0));
     }
 
     #[test]

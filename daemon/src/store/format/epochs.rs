@@ -2,14 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{instant, pack, unpack};
+use super::{cell, code, instant, pack, unpack};
 use crate::store::error::{Result, StoreError};
-use hypnod_core::record::{Detail, Epoch, Sources, Stage};
+use hypnod_core::record::{Detail, Epoch, Rhythm, Sources, Stage};
 
 /// Each of these is stored as its place in the list.
 const STAGES: [Stage; 7] =
     [Stage::Unknown, Stage::Away, Stage::Wake, Stage::Light, Stage::Deep, Stage::Rem, Stage::Nrem];
 const DETAILS: [Option<Detail>; 4] = [None, Some(Detail::N1), Some(Detail::N2), Some(Detail::N3)];
+const RHYTHMS: [Option<Rhythm>; 3] = [None, Some(Rhythm::Irregular), Some(Rhythm::Steady)];
 const IN_BED: [Option<bool>; 3] = [None, Some(false), Some(true)];
 
 const TENTHS: u16 = 10;
@@ -18,6 +19,8 @@ const HUNDREDTHS: u16 = 100;
 #[derive(Serialize, Deserialize)]
 enum Block {
     V1(Columns),
+    /// With a column of rhythms.
+    V2(Columns, Vec<u8>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -101,14 +104,6 @@ impl Numbers {
     }
 }
 
-fn code<T: PartialEq>(list: &[T], value: T) -> u8 {
-    list.iter().position(|listed| *listed == value).unwrap_or_default() as u8
-}
-
-fn cell<T: Copy>(column: &[T], row: impl Into<usize>) -> Result<T> {
-    column.get(row.into()).copied().ok_or(StoreError::UnknownRecord)
-}
-
 /// Takes each epoch with its id, by which a reader tells a second copy from a second epoch.
 pub(in crate::store) fn encode<'a>(rows: impl Iterator<Item = (u64, &'a Epoch)>) -> Vec<u8> {
     let (ids, epochs): (Vec<_>, Vec<_>) = rows.unzip();
@@ -125,7 +120,7 @@ pub(in crate::store) fn encode<'a>(rows: impl Iterator<Item = (u64, &'a Epoch)>)
     let names = |set: &Sources| {
         [&set.heart, &set.breathing, &set.movement, &set.presence].map(Option::clone)
     };
-    pack(&Block::V1(Columns {
+    let columns = Columns {
         id: Steps::of(ids.into_iter().map(|id| Some(id.cast_signed()))),
         unix_ms: Steps::of(epochs().map(|epoch| epoch.time.map(|time| time.as_millisecond()))),
         t_s: Steps::of(epochs().map(|epoch| epoch.t_s)),
@@ -140,11 +135,15 @@ pub(in crate::store) fn encode<'a>(rows: impl Iterator<Item = (u64, &'a Epoch)>)
         movement: Numbers::of(HUNDREDTHS, epochs().map(|epoch| epoch.movement)),
         source_sets: sets.into_iter().map(names).collect(),
         sources,
-    }))
+    };
+    pack(&Block::V2(columns, epochs().map(|epoch| code(&RHYTHMS, epoch.rhythm)).collect()))
 }
 
 pub(in crate::store) fn decode(value: &[u8]) -> Result<Vec<(u64, Epoch)>> {
-    let Block::V1(columns) = unpack(value)?;
+    let (rhythm, columns) = match unpack(value)? {
+        Block::V1(columns) => (vec![0; columns.stage.len()], columns),
+        Block::V2(columns, rhythm) => (rhythm, columns),
+    };
     let [ids, unix_ms, t_s] = [columns.id, columns.unix_ms, columns.t_s].map(Steps::values);
     let confidence = columns.confidence.values();
     let hr_bpm = columns.hr_bpm.values();
@@ -163,6 +162,7 @@ pub(in crate::store) fn decode(value: &[u8]) -> Result<Vec<(u64, Epoch)>> {
             confidence: cell(&confidence, row)?,
             hr_bpm: cell(&hr_bpm, row)?,
             rmssd_ms: cell(&rmssd_ms, row)?,
+            rhythm: cell(&RHYTHMS, cell(&rhythm, row)?)?,
             breaths_per_min: cell(&breaths_per_min, row)?,
             movement: cell(&movement, row)?,
             in_bed: cell(&IN_BED, cell(&columns.in_bed, row)?)?,

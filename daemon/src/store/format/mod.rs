@@ -129,6 +129,15 @@ pub(super) fn unpack<T: DeserializeOwned>(value: &[u8]) -> Result<T> {
     postcard::from_bytes(&plain).map_err(|_| StoreError::UnknownRecord)
 }
 
+/// A value's place in its list.
+fn code<T: PartialEq>(list: &[T], value: T) -> u8 {
+    list.iter().position(|listed| *listed == value).unwrap_or_default() as u8
+}
+
+fn cell<T: Copy>(column: &[T], row: impl Into<usize>) -> Result<T> {
+    column.get(row.into()).copied().ok_or(StoreError::UnknownRecord)
+}
+
 fn instant(unix_ms: i64) -> Result<Timestamp> {
     Timestamp::from_millisecond(unix_ms).map_err(|_| StoreError::UnknownRecord)
 }

@@ -3,13 +3,22 @@
 use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
-use super::{instant, pack, unpack};
+use super::{cell, code, instant, pack, unpack};
 use crate::store::error::{Result, StoreError};
-use hypnod_core::record::{Kind, LocalTime, Night, Summary};
+use hypnod_core::record::{Kind, LocalTime, Night, Summary, Warning, WarningKind};
+
+/// Each is stored as its place in the list.
+const WARNINGS: [WarningKind; 4] = [
+    WarningKind::IrregularRhythm,
+    WarningKind::SteadyRhythm,
+    WarningKind::TakenAsInBed,
+    WarningKind::RoughStages,
+];
 
 #[derive(Serialize, Deserialize)]
 enum Stored {
     V1(NightV1),
+    V2(NightV1, AddedInV2),
 }
 
 /// Unix milliseconds, and seconds east of UTC.
@@ -46,6 +55,13 @@ struct NightV1 {
     breaths_per_min: Option<f32>,
 }
 
+#[derive(Default, Serialize, Deserialize)]
+struct AddedInV2 {
+    warnings: Vec<(u8, String)>,
+    bed_coverage_pct: Option<f32>,
+    persistent_sleep_latency_min: Option<f32>,
+}
+
 fn moment(time: Option<LocalTime>) -> Moment {
     time.map(|time| (time.at.as_millisecond(), time.offset.seconds()))
 }
@@ -58,7 +74,13 @@ fn local_time(moment: Moment) -> Result<Option<LocalTime>> {
 
 pub(in crate::store) fn encode(night: &Night) -> Vec<u8> {
     let summary = &night.summary;
-    pack(&Stored::V1(NightV1 {
+    let warning = |warning: &Warning| (code(&WARNINGS, warning.kind), warning.text.clone());
+    let added = AddedInV2 {
+        warnings: night.warnings.iter().map(warning).collect(),
+        bed_coverage_pct: summary.bed_coverage_pct,
+        persistent_sleep_latency_min: summary.persistent_sleep_latency_min,
+    };
+    let first = NightV1 {
         start: moment(night.start),
         end: moment(night.end),
         fell_asleep: moment(night.fell_asleep),
@@ -86,11 +108,16 @@ pub(in crate::store) fn encode(night: &Night) -> Vec<u8> {
         hr_bpm: summary.hr_bpm,
         rmssd_ms: summary.rmssd_ms,
         breaths_per_min: summary.breaths_per_min,
-    }))
+    };
+    pack(&Stored::V2(first, added))
 }
 
 pub(in crate::store) fn decode(value: &[u8]) -> Result<Night> {
-    let Stored::V1(night) = unpack(value)?;
+    let (night, added) = match unpack(value)? {
+        Stored::V1(night) => (night, AddedInV2::default()),
+        Stored::V2(night, added) => (night, added),
+    };
+    let warning = |(kind, text): (u8, String)| Ok(Warning { kind: cell(&WARNINGS, kind)?, text });
     Ok(Night {
         start: local_time(night.start)?,
         end: local_time(night.end)?,
@@ -100,6 +127,7 @@ pub(in crate::store) fn decode(value: &[u8]) -> Result<Night> {
         model: night.model,
         experimental: night.experimental,
         note: night.note,
+        warnings: added.warnings.into_iter().map(warning).collect::<Result<_>>()?,
         summary: Summary {
             time_in_bed_min: night.time_in_bed_min,
             total_sleep_min: night.total_sleep_min,
@@ -111,8 +139,10 @@ pub(in crate::store) fn decode(value: &[u8]) -> Result<Night> {
             unknown_min: night.unknown_min,
             away_min: night.away_min,
             coverage_pct: night.coverage_pct,
+            bed_coverage_pct: added.bed_coverage_pct,
             efficiency_pct: night.efficiency_pct,
             onset_latency_min: night.onset_latency_min,
+            persistent_sleep_latency_min: added.persistent_sleep_latency_min,
             rem_latency_min: night.rem_latency_min,
             waso_min: night.waso_min,
             awakenings: night.awakenings,
