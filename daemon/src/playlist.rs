@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use hypnod_drivers::files::{self, Options, Recording};
+use hypnod_drivers::files::{self, Hints, Options, Recording};
 use hypnod_drivers::{Stamp, Value};
 use jiff::tz::TimeZone;
 
@@ -36,10 +36,16 @@ pub(crate) struct Played {
 
 impl Playlist {
     pub(crate) fn open(paths: &[PathBuf], options: &Options) -> Result<Self> {
+        Self::open_with(paths, options, &Hints::default())
+    }
+
+    pub(crate) fn open_with(paths: &[PathBuf], options: &Options, hints: &Hints) -> Result<Self> {
+        let mut hints = hints.clone();
+        hints.shared = paths.len() > 1;
         let mut files: Vec<Playing> = Vec::new();
         let mut names = HashSet::new();
         for path in paths {
-            let recording = files::open(path, options)?;
+            let recording = files::open_with(path, options, &hints)?;
             let name = unused_name(&source_name(path), &names);
             names.insert(name.clone());
             let source = SourceSetup {

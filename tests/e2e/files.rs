@@ -1,11 +1,12 @@
 //! Files as people have them, through `hypnod analyze`.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use serde_json::Value;
 
 use crate::recordings::recording;
-use crate::support::{analyze, hypnod, refusal, text_of};
+use crate::support::{Daemon, analyze, hypnod, refusal, text_of};
 
 fn write(folder: &Path, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
     let path = folder.join(name);
@@ -99,4 +100,85 @@ fn a_sample_gives_a_night_or_says_why_not() {
     }
     let nights = analyze([folder.join("rr-text/noisy_rri.hrm")]);
     assert!((39.0..=41.0).contains(&minutes_in_bed(&nights[0])));
+}
+
+fn fixture(name: &str) -> String {
+    format!("{}/../tests/fixtures/files/{name}", env!("CARGO_MANIFEST_DIR"))
+}
+
+#[test]
+fn one_of_two_sleepers_is_chosen_with_the_flag_that_the_refusal_names() {
+    let path = fixture("two-sleepers.csv.gz");
+    let message = refusal(hypnod().args(["analyze", &path]));
+    assert!(message.ends_with("--where side=left"), "{message}");
+    let pulse = |side| analyze([&path, "--where", side])[0]["summary"]["hr_bpm"].as_f64().unwrap();
+    assert!(pulse("side=left") > pulse("side=right") + 15.0);
+}
+
+#[test]
+fn a_clock_that_ignores_summer_time_gives_the_whole_night() {
+    let nights = analyze([&fixture("clock-runs-on.csv.gz"), "--timezone", "Europe/Berlin"]);
+    assert_eq!((nights.len(), minutes_in_bed(&nights[0])), (1, 480.0));
+}
+
+#[test]
+fn a_mats_changes_of_state_give_a_night_with_its_exit() {
+    let nights = analyze([fixture("mat-only.csv")]);
+    assert!(nights.len() == 1 && (476.0..478.0).contains(&minutes_in_bed(&nights[0])));
+    assert_eq!(nights[0]["summary"]["bed_exits"], 1);
+}
+
+#[test]
+fn a_guess_that_an_afternoon_was_spent_in_bed_is_said_until_the_user_settles_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let rates = hour_of_rates(|minute, second| format!("2024-03-04 15:{minute:02}:{second:02}"));
+    let path = write(folder.path(), "nap.csv", rates);
+    let is_warned = |flags: &[&str]| {
+        let nights = analyze([path.to_str().unwrap()].iter().chain(flags));
+        nights[0]["warnings"].as_array().unwrap().iter().any(|w| w["kind"] == "taken_as_in_bed")
+    };
+    assert!(is_warned(&[]) && !is_warned(&["--placement", "worn-in-bed"]));
+}
+
+/// `command` with no more than 256 MB to allocate.
+fn capped(command: &Command) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", "ulimit -d 262144 && exec \"$@\"", "sh"]);
+    shell.arg(command.get_program()).args(command.get_args());
+    shell.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    shell
+}
+
+const WATCH: &str =
+    "[[sleeper]]\nid = 'ada'\n[[sleeper.sensor]]\nkind = 'push'\ntoken = 'a-token-for-ada'\n";
+
+#[test]
+fn json_of_millions_of_small_values_is_read_within_256_mb() {
+    let daemon = Daemon::configure(WATCH);
+    let points =
+        format!(r#"{{"data":{{"metrics":[{{"data":[{}{{}}]}}]}}}}"#, "{},".repeat(3 << 20));
+    let export = write(&daemon.path(""), "export.json", points);
+    assert!(refusal(&mut capped(hypnod().arg("analyze").arg(export))).contains("no heart rate"));
+
+    let epoch = r#"{"stage":"rem","live_stage":"rem"},"#;
+    let nights = [
+        (format!(r#"{{"later":[{}0]}}"#, "0,".repeat(5 << 20)), "missing field"),
+        (format!(r#"{{"epochs":[{}]}}"#, epoch.repeat(1 << 20)), "more epochs than a month"),
+        (format!(r#"{{"note":"{}"}}"#, "x".repeat(1 << 20)), "longer than 64 kB"),
+    ];
+    for (night, cause) in nights {
+        let path = write(&daemon.path(""), "nights.json", format!(r#"{{"nights":[{night}]}}"#));
+        let message = refusal(&mut capped(daemon.command("import").arg(path)));
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn the_largest_post_is_read_within_256_mb() {
+    let mut daemon = Daemon::configure(WATCH);
+    daemon.spawn(&mut capped(&daemon.command("run")));
+    let zeros = "0,".repeat((8 << 20) - 100);
+    let body = format!(r#"{{"payload":[{{"name":"audio","time":1,"values":[{zeros}0]}}]}}"#);
+    let answer = ureq::post(daemon.url("/api/v1/push?token=a-token-for-ada")).send(body);
+    assert_eq!(answer.unwrap().body_mut().read_to_string().unwrap(), r#"{"readings":0}"#);
 }

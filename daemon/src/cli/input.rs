@@ -1,10 +1,12 @@
 //! Recordings named on the command line, played through the pipeline.
 
 use std::path::PathBuf;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use anyhow::Result;
-use hypnod_drivers::files::{DateOrder, Options, Unit};
+use hypnod_drivers::Placement;
+use hypnod_drivers::files::{DateOrder, Declaration, Filter, Hints, Options, Unit};
 use hypnod_dsp::EpochSignals;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use jiff::tz::TimeZone;
@@ -35,6 +37,16 @@ pub(super) struct FileFlags {
     /// The unit of times and intervals that do not state theirs
     #[arg(long, value_name = "s|ms")]
     pub unit: Option<Unit>,
+    /// Read only the rows with this value, such as side=left; * stands for any text
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    pub filters: Vec<Filter>,
+    /// What a column holds: heart-rate, interval, breathing-rate, in-bed, movement, activity,
+    /// pulse-wave, bed-wave, breathing-wave, ecg, time or nothing
+    #[arg(long = "holds", value_name = "COLUMN=KIND")]
+    pub declarations: Vec<Declaration>,
+    /// Whether the sensor was worn all day or only in bed [default: guessed from the hours]
+    #[arg(long, value_name = "worn|worn-in-bed", value_parser = placement)]
+    pub placement: Option<Placement>,
     /// The `[night]` table, for a command that reads the configuration.
     #[arg(skip)]
     pub rules: NightRules,
@@ -42,6 +54,14 @@ pub(super) struct FileFlags {
 
 fn zone(name: &str) -> Result<TimeZone, String> {
     TimeZone::get(name).map_err(|_| "use a zone's name, such as Europe/Berlin or UTC".into())
+}
+
+fn placement(name: &str) -> Result<Placement, String> {
+    match name {
+        "worn" => Ok(Placement::Worn),
+        "worn-in-bed" => Ok(Placement::WornInBed),
+        _ => Err("use worn (all day) or worn-in-bed (only in bed)".into()),
+    }
 }
 
 impl FileFlags {
@@ -58,6 +78,29 @@ impl FileFlags {
             unit: self.unit,
         }
     }
+
+    /// Opens the files. A large export takes a while, since it is read and sorted first.
+    pub(super) fn open(&self, files: &[PathBuf]) -> Result<Playlist> {
+        const REDRAW: Duration = Duration::from_millis(200);
+        let mut hints = Hints::default();
+        hints.filters = self.filters.clone();
+        hints.declarations = self.declarations.clone();
+        hints.placement = self.placement;
+        let (bar, progress) = (progress_bar(PROGRESS_STEPS as u64, "reading"), &hints.progress);
+        let (opening, opened) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            if !bar.is_hidden() {
+                scope.spawn(move || {
+                    while opened.recv_timeout(REDRAW) == Err(RecvTimeoutError::Timeout) {
+                        bar.set_position((progress.share() * PROGRESS_STEPS) as u64);
+                    }
+                });
+            }
+            let playlist = Playlist::open_with(files, &self.options(), &hints);
+            drop(opening);
+            playlist
+        })
+    }
 }
 
 /// Stages one sleeper's recordings and hands over each night as it ends, since an export can
@@ -69,11 +112,7 @@ pub(super) fn stage(
     model: &str,
     mut each: impl FnMut(Night) -> Result<()>,
 ) -> Result<Playlist> {
-    let opening = ProgressBar::new_spinner().with_message("opening");
-    opening.enable_steady_tick(Duration::from_millis(200));
-    let playlist = Playlist::open(files, &flags.options());
-    opening.finish_and_clear();
-    let mut playlist = playlist?;
+    let mut playlist = flags.open(files)?;
     models.load(model)?;
     let (mut staged, mut passed_over) = (0, Vec::new());
     let stager = Staging::new(models, model);
@@ -115,15 +154,25 @@ pub(super) fn play(
     let sources: Vec<_> = playlist.files.iter().map(|file| file.source.clone()).collect();
     let mut sleeper = Sleeper::new(setup, &sources, stager, playlist.next_s().unwrap_or_default());
 
+    let recordings = || playlist.files.iter().map(|file| &file.recording);
+    // A bed sensor among the files knows when the bed was in use.
+    let is_taken_as_in_bed = recordings()
+        .any(|recording| recording.placement == Placement::WornInBed)
+        && recordings().all(|recording| {
+            recording.placement_is_assumed() || recording.placement == Placement::Worn
+        });
     let mut found = 0;
     let mut hand_over = |outputs: &mut Vec<Output>| {
         outputs.drain(..).try_for_each(|output| {
-            let Output::Night(night, signals) = output else { return Ok(()) };
+            let Output::Night(mut night, signals) = output else { return Ok(()) };
+            if is_taken_as_in_bed {
+                night.warn_taken_as_in_bed();
+            }
             found += 1;
             each(*night, signals)
         })
     };
-    let progress = progress_bar(PROGRESS_STEPS as u64, "reading");
+    let progress = progress_bar(PROGRESS_STEPS as u64, "staging");
     let mut outputs = Vec::new();
     while let Some(played) = playlist.play()? {
         sleeper.advance(played.t, &mut outputs);
@@ -148,8 +197,12 @@ pub(super) fn play(
     }
     if found == 0 {
         let fault = (0..sources.len()).find_map(|source| sleeper.fault(source));
-        let cause = fault.unwrap_or_else(|| {
-            "nobody lies in bed for 5 minutes in it; give a recording of a night".into()
+        let is_worn = sources.iter().all(|source| source.placement == Placement::Worn);
+        let cause = fault.unwrap_or_else(|| match is_worn {
+            true => "it was read as worn all day, and no part of it looks like time in bed. If it \
+                     was worn only in bed, give --placement worn-in-bed"
+                .into(),
+            false => "nobody lies in bed for 5 minutes in it; give a recording of a night".into(),
         });
         return Err(NoNight(format!(
             "{}: it holds no night: {cause}",
@@ -172,7 +225,7 @@ fn align(playlist: &mut Playlist, flags: &FileFlags, setup: &Setup) -> Result<()
     if paths.len() < 2 || !paths.iter().all(|path| path.is_file()) {
         return Ok(());
     }
-    let mut ahead = Playlist::open(&paths, &flags.options())?;
+    let mut ahead = flags.open(&paths)?;
     let mut witnesses: Vec<_> =
         ahead.files.iter().map(|file| Witness::new(setup, file.source.clone())).collect();
     let mut wanting = vec![true; witnesses.len()];

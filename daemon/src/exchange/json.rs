@@ -2,6 +2,7 @@
 //! `epochs` are those outside finished nights. Both ways, one item is in memory at a time.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -16,22 +17,15 @@ use serde::de::{
 };
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::bounded::{Bounded, Owned, Size};
 use crate::settings::is_id;
 use crate::store::{MAX_NIGHT_S, is_within, span_of};
 use hypnod_core::record::{Epoch, Night, Summary};
 
-/// Room for the longest night, even when it is indented.
-const LARGEST_ITEM_MB: usize = 64;
+/// Combinations of sensors in one night. Storing it searches them for each epoch.
+const MAX_SOURCE_SETS: usize = 4096;
 /// The start of the year 3000.
 const LATEST_S: i64 = 32_503_680_000;
-
-#[derive(Serialize, Deserialize)]
-struct Owned<T> {
-    /// `hypnod analyze` and the HTTP routes name none.
-    sleeper: Option<String>,
-    #[serde(flatten)]
-    item: T,
-}
 
 pub(crate) enum Item {
     Night(Box<Night>),
@@ -96,12 +90,11 @@ pub(crate) fn read(
     let wrong = |cause: &dyn fmt::Display| {
         anyhow!("{}: {cause}; import a whole file as `hypnod export` wrote it", path.display())
     };
-    let item_bytes = Cell::new(0);
-    let text =
-        Limited { text: open(path).map_err(|error| wrong(&error))?, item_bytes: &item_bytes };
+    let size = Cell::default();
+    let text = Bounded::new(open(path).map_err(|error| wrong(&error))?, &size);
     let mut refusal = None;
     let mut hand_over = |sleeper: Option<String>, item: Item| {
-        item_bytes.set(0);
+        size.set(Size::default());
         check(sleeper.as_deref(), &item).map_err(|error| error.to_string())?;
         take(sleeper, item).map_err(|error| refusal.insert(error).to_string())
     };
@@ -138,6 +131,11 @@ pub(crate) fn check_night(night: &Night) -> Result<()> {
             && night.epochs.is_sorted_by(|one, next| one.time < next.time),
         "the epochs of the night of {start} are not in order between its start and end"
     );
+    ensure!(
+        night.epochs.iter().map(|epoch| &epoch.sources).collect::<HashSet<_>>().len()
+            <= MAX_SOURCE_SETS,
+        "the night of {start} has over {MAX_SOURCE_SETS} different sets of `sources`"
+    );
     // A number too large for its type is read as infinite, and would be written as null.
     let written = serde_json::to_value(&night.summary)?;
     ensure!(
@@ -145,22 +143,6 @@ pub(crate) fn check_night(night: &Night) -> Result<()> {
         "the night of {start} has a figure out of range"
     );
     Ok(())
-}
-
-struct Limited<'a, R> {
-    text: R,
-    item_bytes: &'a Cell<usize>,
-}
-
-impl<R: Read> Read for Limited<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.item_bytes.get() > LARGEST_ITEM_MB << 20 {
-            return Err(io::Error::other(format!("one item is larger than {LARGEST_ITEM_MB} MB")));
-        }
-        let bytes = self.text.read(buffer)?;
-        self.item_bytes.set(self.item_bytes.get() + bytes);
-        Ok(bytes)
-    }
 }
 
 type HandOver<'a> = &'a mut dyn FnMut(Option<String>, Item) -> Result<(), String>;

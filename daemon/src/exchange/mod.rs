@@ -1,5 +1,6 @@
 //! The forms in which nights leave the store and come back.
 
+mod bounded;
 pub(crate) mod edf;
 pub(crate) mod json;
 pub(crate) mod table;

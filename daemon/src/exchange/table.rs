@@ -8,7 +8,7 @@ use hypnod_core::record::{Epoch, Night};
 
 const NIGHT_COLUMNS: [&str; 7] =
     ["start", "end", "fell_asleep", "woke_up", "kind", "model", "experimental"];
-const SUMMARY_COLUMNS: [&str; 19] = [
+const SUMMARY_COLUMNS: [&str; 21] = [
     "time_in_bed_min",
     "total_sleep_min",
     "wake_min",
@@ -28,6 +28,8 @@ const SUMMARY_COLUMNS: [&str; 19] = [
     "hr_bpm",
     "rmssd_ms",
     "breaths_per_min",
+    "persistent_sleep_latency_min",
+    "bed_coverage_pct",
 ];
 const EPOCH_NIGHT_COLUMNS: [&str; 3] = ["start", "kind", "model"];
 const EPOCH_COLUMNS: [&str; 11] = [
@@ -49,7 +51,7 @@ pub(crate) struct Table<W: Write>(csv::Writer<W>);
 
 impl<W: Write> Table<W> {
     pub(crate) fn of_nights(sink: W) -> io::Result<Self> {
-        Self::new(sink, &NIGHT_COLUMNS, &SUMMARY_COLUMNS)
+        Self::new(sink, &NIGHT_COLUMNS, &[&SUMMARY_COLUMNS[..], &["warnings"]].concat())
     }
 
     pub(crate) fn of_epochs(sink: W) -> io::Result<Self> {
@@ -63,8 +65,10 @@ impl<W: Write> Table<W> {
     }
 
     pub(crate) fn night(&mut self, sleeper: &str, night: &Night) -> io::Result<()> {
-        let night = as_shown(night)?;
-        let summary = cells(&night["summary"], &SUMMARY_COLUMNS);
+        let night = as_shown(&night.without_epochs())?;
+        let mut summary = cells(&night["summary"], &SUMMARY_COLUMNS);
+        let warnings = night["warnings"].as_array().into_iter().flatten();
+        summary.push(warnings.map(|warning| cell(&warning["kind"])).collect::<Vec<_>>().join(" "));
         self.row(
             [cell(&json!(sleeper))].into_iter().chain(cells(&night, &NIGHT_COLUMNS)).chain(summary),
         )

@@ -4,17 +4,19 @@
 
 use std::io::BufReader;
 
-use jiff::tz::TimeZone;
 use quick_xml::events::{BytesStart, Event};
 
 use super::date::Written;
-use super::input::{Ascii, Leash};
+use super::flags::Flags;
+use super::input::{Ascii, PieceLimit};
 use super::number::Decimal;
 use super::series::{Measure, Series};
-use super::{Contents, Fault, Input, Options};
+use super::{Contents, Fault, Input, foreign};
 use crate::Placement;
 
-const DEEPEST: usize = 32;
+const MAX_DEPTH: usize = 32;
+/// The parser keeps the name of every open element.
+const MAX_NAME_BYTES: usize = 1024;
 const BUFFER_BYTES: usize = 64 << 10;
 
 /// What a `Record` is to us.
@@ -30,32 +32,32 @@ pub(super) fn root(head: &[u8]) -> Option<usize> {
     memchr::memmem::find(head, b"<HealthData")
 }
 
-pub(super) fn read(mut input: Input, options: &Options) -> Result<Contents, Fault> {
+pub(super) fn read(mut input: Input, flags: &Flags) -> Result<Contents, Fault> {
     let Some(root) = root(&input.head) else {
         return Err(if memchr::memmem::find(&input.head, b"<ClinicalDocument").is_some() {
             Fault::NoNight(
                 "it is the clinical part of an Apple export; give the whole zip".to_owned(),
             )
         } else {
-            Fault::Foreign("is XML or HTML but no Apple Health export")
+            foreign::xml(&input.head)
         });
     };
     input.head.drain(..root);
-    let stream = Leash::new(Box::new(Ascii(input.into_stream())));
+    let stream = PieceLimit::new(Ascii(input.into_stream()));
     let mut reader = quick_xml::Reader::from_reader(BufReader::with_capacity(BUFFER_BYTES, stream));
     let config = reader.config_mut();
     config.check_end_names = false;
     config.allow_unmatched_ends = true;
     config.allow_dangling_amp = true;
 
-    let zone = options.zone();
-    let mut series = Series::new(true);
+    let mut series = Series::new(true, Some(Placement::Worn));
     let (mut depth, mut unreadable, mut has_sleep) = (0_usize, 0_usize, false);
     let mut buffer = Vec::new();
     let whole = loop {
         buffer.clear();
-        reader.get_mut().get_mut().slacken();
+        reader.get_mut().get_mut().pieces.end_one();
         let tag = match reader.read_event_into(&mut buffer) {
+            Ok(Event::Start(tag)) if tag.name().as_ref().len() > MAX_NAME_BYTES => break false,
             Ok(Event::Start(tag)) => {
                 depth += 1;
                 tag
@@ -72,10 +74,10 @@ pub(super) fn read(mut input: Input, options: &Options) -> Result<Contents, Faul
             }
             Err(_) => break false,
         };
-        if depth > DEEPEST {
-            return Err(Fault::Damaged(format!("is XML nested over {DEEPEST} deep")));
+        if depth > MAX_DEPTH {
+            return Err(Fault::Damaged(format!("it is XML nested over {MAX_DEPTH} deep")));
         }
-        match record(&tag, &zone) {
+        match record(&tag, flags) {
             Record::Rate { time, measure, number } => series.push(time, measure, number)?,
             Record::Unreadable => unreadable += 1,
             Record::Sleep => has_sleep = true,
@@ -88,6 +90,9 @@ pub(super) fn read(mut input: Input, options: &Options) -> Result<Contents, Faul
         return Err(match (whole, unreadable, has_sleep) {
             (false, ..) => Fault::Damaged(format!("{cut} before its first heart rate")),
             (_, 1.., _) => Fault::Damaged("no heart rate has a readable date and value".to_owned()),
+            _ if flags.has_filters() => {
+                Fault::NoMatch { filters: flags.typed_filters(), found: Vec::new() }
+            }
             (.., true) => Fault::OnlyStages,
             _ => Fault::NoNight(
                 "it has no heart rate; wear a watch at night and export again".into(),
@@ -95,34 +100,42 @@ pub(super) fn read(mut input: Input, options: &Options) -> Result<Contents, Faul
         });
     }
     if !whole {
-        series.notes.remark(format!("{cut}; read as far as it goes"));
+        series.notes.remark(format!("{cut}, and was read as far as it goes"));
     }
     if unreadable > 0 {
         series.notes.remark(format!("skipped {unreadable} records with no date or value"));
     }
-    series.finish("Apple Health", Some(Placement::Worn))
+    series.finish("Apple Health")
 }
 
-fn record(tag: &BytesStart<'_>, zone: &TimeZone) -> Record {
+fn record(tag: &BytesStart<'_>, flags: &Flags) -> Record {
     // Workouts have statistics of the same type.
     if tag.name().as_ref() != "Record" {
         return Record::Other;
     }
-    let attribute = |key: &str| {
-        let mut attributes = tag.attributes();
-        let found = attributes.with_checks(false).flatten().find(|found| found.key.as_ref() == key);
-        found.map(|found| found.value)
-    };
-    let measure = match attribute("type").as_deref() {
-        Some("HKQuantityTypeIdentifierHeartRate") => Measure::HeartRate,
-        Some("HKQuantityTypeIdentifierRespiratoryRate") => Measure::BreathingRate,
-        Some("HKCategoryTypeIdentifierSleepAnalysis") => return Record::Sleep,
-        _ => return Record::Other,
-    };
-    let date = attribute("startDate").or_else(|| attribute("endDate"));
-    let time = date.and_then(|date| Written::instant(date.as_bytes(), zone));
-    let number = attribute("value").and_then(|value| Decimal::Either.parse(value.as_bytes()));
-    let per_minute = if attribute("unit").as_deref() == Some("count/s") { 60.0 } else { 1.0 };
+    let (mut measure, mut start, mut end, mut number, mut per_minute) =
+        (None, None, None, None, 1.0);
+    let mut is_kept = true;
+    // In one pass. The type comes first, and most records end there.
+    for attribute in tag.attributes().with_checks(false).flatten() {
+        let (key, value) = (attribute.key.as_ref(), attribute.value);
+        is_kept &= !flags.has_filters() || flags.keeps(key, &value);
+        match (key, &*value) {
+            ("type", "HKQuantityTypeIdentifierHeartRate") => measure = Some(Measure::HeartRate),
+            ("type", "HKQuantityTypeIdentifierRespiratoryRate") => {
+                measure = Some(Measure::BreathingRate)
+            }
+            ("type", "HKCategoryTypeIdentifierSleepAnalysis") => return Record::Sleep,
+            ("type", _) => return Record::Other,
+            ("unit", "count/s") => per_minute = 60.0,
+            ("value", text) => number = Decimal::Either.parse(text.as_bytes()),
+            ("startDate", _) => start = Some(value),
+            ("endDate", _) => end = Some(value),
+            _ => {}
+        }
+    }
+    let Some(measure) = measure.filter(|_| is_kept) else { return Record::Other };
+    let time = start.or(end).and_then(|date| Written::instant(date.as_bytes(), &flags.zone));
     match time.zip(number) {
         Some((time, number)) => Record::Rate { time, measure, number: number * per_minute },
         None => Record::Unreadable,

@@ -1,17 +1,20 @@
 //! Finds the recording in a zip archive.
 
+use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use flate2::CrcReader;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::input::Stream;
-use super::{Fault, apple_health, decode_text};
+use super::{Fault, apple_health, decode_text, foreign};
 
 pub(super) const MAGIC: &[u8] = b"PK\x03\x04";
 /// An Apple export has a file for every workout's route.
 const MAX_MEMBERS: usize = 100_000;
+/// The list of members is read into memory before they can be counted.
+const MAX_LIST_BYTES: usize = 16 << 20;
 /// Members whose start is unpacked in search of the export, the largest first.
 const MAX_TRIED: usize = 16;
 
@@ -27,18 +30,22 @@ pub(super) struct Member {
 
 /// The Apple Health export, whose name depends on the phone's language, or else the only file.
 pub(super) fn find(file: &File) -> Result<Member, Fault> {
-    let broken = |_| Fault::Damaged("is a zip archive that is cut short or damaged".to_owned());
-    let mut archive = ZipArchive::new(BufReader::new(file)).map_err(broken)?;
-    if archive.len() > MAX_MEMBERS {
-        return Err(Fault::TooLarge(format!("is an archive of over {MAX_MEMBERS} files")));
+    let broken = |_| Fault::Damaged("it is a zip archive that is cut short or damaged".to_owned());
+    let left = Cell::new(MAX_LIST_BYTES);
+    let archive = ZipArchive::new(Budgeted { file: BufReader::new(file), left: &left });
+    if left.replace(usize::MAX) == 0 || archive.as_ref().is_ok_and(|all| all.len() > MAX_MEMBERS) {
+        return Err(Fault::Archive(
+            "it is a zip archive that has over 100000 files, or is cut short",
+        ));
     }
+    let mut archive = archive.map_err(broken)?;
     let mut members = Vec::new();
     for index in 0..archive.len() {
         let entry = archive.by_index_raw(index).map_err(broken)?;
         let path = decode_text(entry.name_raw());
         let name = path.rsplit(['/', '\\']).next().unwrap_or_default().to_owned();
         if name == "[Content_Types].xml" || name == "mimetype" {
-            return Err(Fault::Foreign("is a spreadsheet or another office document"));
+            return Err(foreign::office());
         }
         // A Mac adds a hidden twin of every file.
         if name.is_empty() || name.starts_with('.') {
@@ -46,7 +53,9 @@ pub(super) fn find(file: &File) -> Result<Member, Fault> {
         }
         let deflated = entry.compression() == CompressionMethod::Deflated;
         if entry.encrypted() || !(deflated || entry.compression() == CompressionMethod::Stored) {
-            return Err(Fault::Archive("is a zip archive with a password or an unusual packing"));
+            return Err(Fault::Archive(
+                "it is a zip archive with a password or an unusual compression",
+            ));
         }
         let start = entry.data_start().unwrap_or_default();
         let (length, checksum) = (entry.compressed_size(), entry.crc32());
@@ -68,7 +77,7 @@ pub(super) fn find(file: &File) -> Result<Member, Fault> {
         (None, 1) => Ok(members.swap_remove(0)),
         (None, 0) => Err(Fault::Empty),
         (None, _) => {
-            Err(Fault::Archive("is an archive of several files with no Apple Health export"))
+            Err(Fault::Archive("it is an archive of several files with no Apple Health export"))
         }
     }
 }
@@ -83,6 +92,31 @@ impl Member {
             Box::new(bytes)
         };
         Box::new(Checked { plain: CrcReader::new(plain), expected: self.checksum })
+    }
+}
+
+/// A file that ends early, once `left` bytes have been read from anywhere in it.
+struct Budgeted<'a> {
+    file: BufReader<&'a File>,
+    left: &'a Cell<usize>,
+}
+
+impl Read for Budgeted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let allowed = buffer.len().min(self.left.get());
+        let count = self.file.read(&mut buffer[..allowed])?;
+        self.left.set(self.left.get() - count);
+        Ok(count)
+    }
+}
+
+impl Seek for Budgeted<'_> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file.seek(position)
+    }
+
+    fn stream_position(&mut self) -> io::Result<u64> {
+        self.file.stream_position()
     }
 }
 

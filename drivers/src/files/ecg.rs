@@ -3,7 +3,7 @@
 //! As in Pan and Tompkins (1985), a beat is a burst of energy in the band of the QRS complex. The
 //! threshold comes from each ten seconds themselves, so one artefact does not blind the search.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use hypnod_dsp::Biquad;
 
 use super::number::median;
 use crate::Value;
@@ -23,7 +23,49 @@ const MIN_BEAT: f64 = 0.15;
 /// How far the usual beat must stand above the quiet between beats. Noise reaches about ten.
 const MIN_CONTRAST: f64 = 20.0;
 
-pub(super) struct Ecg {
+pub(super) const MAX_LEADS: usize = 12;
+
+/// The leads of one ECG. One is searched at a time, and the next once it shows no beats.
+pub(super) struct Leads {
+    rates_hz: Vec<f64>,
+    current: usize,
+    ecg: Ecg,
+    /// How much of the current lead has been read since its last beat.
+    quiet_s: f64,
+}
+
+impl Leads {
+    /// `rates_hz` has a rate for each lead, the most promising first.
+    pub fn new(rates_hz: Vec<f64>) -> Self {
+        Self { ecg: Ecg::new(rates_hz[0]), rates_hz, current: 0, quiet_s: 0.0 }
+    }
+
+    /// The lead whose samples `push` takes next.
+    pub fn current(&self) -> usize {
+        self.current
+    }
+
+    /// See [`Ecg::push`].
+    pub fn push(&mut self, time: f64, samples: &[f32]) -> Vec<(f64, Value)> {
+        const MAX_QUIET_S: f64 = 2.5 * BLOCK_S;
+        let mut intervals = self.ecg.push(time, samples);
+        let length_s = samples.len() as f64 / self.ecg.rate_hz;
+        self.quiet_s = if intervals.is_empty() { self.quiet_s + length_s } else { 0.0 };
+        if self.quiet_s > MAX_QUIET_S && self.rates_hz.len() > 1 {
+            intervals = self.finish();
+            self.current = (self.current + 1) % self.rates_hz.len();
+            (self.ecg, self.quiet_s) = (Ecg::new(self.rates_hz[self.current]), 0.0);
+        }
+        intervals
+    }
+
+    /// See [`Ecg::finish`].
+    pub fn finish(&mut self) -> Vec<(f64, Value)> {
+        self.ecg.finish()
+    }
+}
+
+struct Ecg {
     rate_hz: f64,
     filters: [Biquad; 2],
     /// The first sample, taken off all so that the filters do not ring.
@@ -36,15 +78,14 @@ pub(super) struct Ecg {
 }
 
 impl Ecg {
-    pub fn new(rate_hz: f64) -> Self {
-        let filters =
-            [Biquad::high_pass(BAND_HZ.0 / rate_hz), Biquad::low_pass(BAND_HZ.1 / rate_hz)];
+    fn new(rate_hz: f64) -> Self {
+        let filters = [Biquad::high_pass(BAND_HZ.0, rate_hz), Biquad::low_pass(BAND_HZ.1, rate_hz)];
         let filtered = Vec::new();
         Self { rate_hz, filters, level: None, filtered, start: 0.0, searched: 0, last_beat: None }
     }
 
     /// Takes samples from `time` on, with no gap since the last, and gives intervals with their ends.
-    pub fn push(&mut self, time: f64, samples: &[f32]) -> Vec<(f64, Value)> {
+    fn push(&mut self, time: f64, samples: &[f32]) -> Vec<(f64, Value)> {
         self.start = time - self.filtered.len() as f64 / self.rate_hz;
         let (block, margin) = (self.samples(BLOCK_S), self.samples(MARGIN_S));
         let mut intervals = Vec::new();
@@ -63,7 +104,7 @@ impl Ecg {
     }
 
     /// Gives the last intervals before a gap or the end.
-    pub fn finish(&mut self) -> Vec<(f64, Value)> {
+    fn finish(&mut self) -> Vec<(f64, Value)> {
         let mut intervals = Vec::new();
         self.search(self.filtered.len(), &mut intervals);
         *self = Self::new(self.rate_hz);
@@ -113,41 +154,5 @@ impl Ecg {
             }
             self.last_beat = Some(time);
         }
-    }
-}
-
-/// A second-order Butterworth filter. Corners are in cycles per sample.
-struct Biquad {
-    forward: [f64; 3],
-    back: [f64; 2],
-    state: [f64; 2],
-}
-
-impl Biquad {
-    fn low_pass(corner: f64) -> Self {
-        let side = (1.0 - (TAU * corner).cos()) / 2.0;
-        Self::new(corner, [side, 2.0 * side, side])
-    }
-
-    fn high_pass(corner: f64) -> Self {
-        let side = (1.0 + (TAU * corner).cos()) / 2.0;
-        Self::new(corner, [side, -2.0 * side, side])
-    }
-
-    fn new(corner: f64, forward: [f64; 3]) -> Self {
-        let (sin, cos) = (TAU * corner).sin_cos();
-        let damping = sin * FRAC_1_SQRT_2;
-        let normal = |coefficient: f64| coefficient / (1.0 + damping);
-        let back = [-2.0 * cos, 1.0 - damping].map(normal);
-        Self { forward: forward.map(normal), back, state: [0.0; 2] }
-    }
-
-    fn step(&mut self, input: f64) -> f64 {
-        let output = self.forward[0] * input + self.state[0];
-        self.state = [
-            self.forward[1] * input - self.back[0] * output + self.state[1],
-            self.forward[2] * input - self.back[1] * output,
-        ];
-        output
     }
 }

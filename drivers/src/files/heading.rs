@@ -18,11 +18,20 @@ pub(super) enum Role {
     Wave(WaveKind),
     Ecg,
     Stage,
+    /// Says what the row measures, and the value that it says it of.
+    Label,
+    Labelled,
     /// Polar's mark on an interval that movement spoiled.
     Blocker,
     /// Known, and of no use for staging.
     Other,
     Unknown,
+}
+
+impl Role {
+    pub fn is_wave(self) -> bool {
+        matches!(self, Self::Wave(_) | Self::Ecg)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +43,7 @@ pub(super) struct Heading {
 
 /// Names with their words run together and without units.
 const NAMES: &[(Role, &str)] = &[
-    (Role::Elapsed, "t elapsed elapsedtime reltime millis micros onset offset"),
+    (Role::Elapsed, "t elapsed elapsedtime timeelapsed timer reltime millis micros onset offset"),
     (
         Role::Time,
         "time timestamp datetime date ts day clock unix unixtime epochtime start startdate \
@@ -50,7 +59,8 @@ const NAMES: &[(Role, &str)] = &[
     ),
     (
         Role::Single(Measure::HeartRate),
-        "hr heartrate pulse pulserate pr heart puls herzfrequenz hartslag pouls pulso fc hf",
+        "hr heartrate hrate pulse pulserate pr heart puls pulsfrequenz herzfrequenz hartslag pouls \
+         pulso fc hf fréquencecardiaque frecuenciacardíaca 心率 心拍数 脉率",
     ),
     (
         Role::Single(Measure::BreathingRate),
@@ -58,20 +68,22 @@ const NAMES: &[(Role, &str)] = &[
          atemfrequenz",
     ),
     (Role::Single(Measure::Movement), "movement motion move bewegung"),
-    (Role::Single(Measure::ActivityCount), "counts counts15s activitycount activitycounts"),
+    (Role::Single(Measure::ActivityCount), "counts15s"),
+    (Role::Single(Measure::Activity), "counts activitycount activitycounts"),
     (Role::Single(Measure::Presence), "inbed presence present occupied occupancy bedoccupied"),
     (Role::Stage, "stage stages sleepstage hypnogram"),
     (Role::Blocker, "blocker"),
     (
         Role::Other,
         "index idx id n no nr row sample samples seq counter epoch unnamed0 quality status min \
-         max heartratemin heartratemax hrv spo2 battery steps sensortimestamp end enddate source",
+         max heartratemin minheartrate hrmin minhr hrv spo2 oxygenlevel battery steps \
+         sensortimestamp end enddate source",
     ),
 ];
 
 /// Words that make a waveform of a column, with any number after them.
 const WAVES: &[(Role, &str)] = &[
-    (Role::Ecg, "ecg ekg"),
+    (Role::Ecg, "ecg ekg ecgl ecgr ekgl ekgr ecgi ecgii ecgiii mli mlii mliii mcl avr avl avf"),
     (Role::Other, "eeg eog emg ppg pleth temp temperature humidity"),
     (Role::Wave(WaveKind::Bed), "bcg piezo ballistocardiogram loadcell geophone"),
     (
@@ -90,13 +102,14 @@ const UNITS: &[(f64, &str)] = &[
 ];
 
 /// Words that say nothing about what is measured.
-const FILLERS: &str = "in per bpm rpm brpm count beats hz avg average mean utc local value";
+const FILLERS: &str =
+    "in per bpm rpm brpm count beats hz avg average mean utc gmt local value minute";
 
 fn find<T: Copy>(table: &[(T, &str)], word: &str) -> Option<T> {
     table.iter().find(|(_, names)| has(names, word)).map(|(found, _)| *found)
 }
 
-fn has(names: &str, word: &str) -> bool {
+pub(super) fn has(names: &str, word: &str) -> bool {
     names.split(' ').any(|name| name == word)
 }
 
@@ -108,8 +121,22 @@ pub(super) fn is_unit(cell: &str) -> bool {
     words(cell).iter().all(unit)
 }
 
+/// Samsung puts its package's name in front, and a CPAP machine the time between samples behind.
+fn without_affixes(name: &str) -> &str {
+    let Some((before, last)) = name.rsplit_once('.') else { return name };
+    let period = last.trim_start_matches(|c: char| c.is_ascii_digit());
+    if name.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("com.")) {
+        last
+    } else if period.len() < last.len() && matches!(period, "s" | "ms") {
+        before
+    } else {
+        name
+    }
+}
+
 impl Heading {
     pub fn parse(name: &str) -> Self {
+        let name = without_affixes(name);
         let all = words(name);
         let unit_s = all.iter().rev().find_map(|word| find(UNITS, word));
         let outside = words(name.split(['(', '[']).next().unwrap_or_default());
@@ -133,7 +160,10 @@ impl Heading {
             _ if core(&all) == "t" => Role::Elapsed,
             Some(role) => role,
             None if !core(&all).is_empty() => Role::Unknown,
-            None if says("bpm") || (says("avg") && says("count")) => {
+            None if says("bpm")
+                || (says("avg") && says("count"))
+                || (says("beats") && says("per")) =>
+            {
                 Role::Single(Measure::HeartRate)
             }
             None if unit_s.is_some() => Role::Elapsed,
@@ -165,6 +195,14 @@ mod tests {
             ("breaths_per_min", Role::Single(Measure::BreathingRate)),
             ("counts_15s", Role::Single(Measure::ActivityCount)),
             ("In bed", Role::Single(Measure::Presence)),
+            ("Pulse.1s", heart_rate),
+            ("HRate", heart_rate),
+            ("beats per minute", heart_rate),
+            ("com.samsung.health.heart_rate.heart_rate", heart_rate),
+            ("com.samsung.health.heart_rate.min", Role::Other),
+            ("RespRate.2s", Role::Single(Measure::BreathingRate)),
+            ("MLII", Role::Ecg),
+            ("ECGL", Role::Ecg),
             ("LC_BCG0", Role::Wave(WaveKind::Bed)),
             ("Breathing interval [rpm]", Role::Unknown),
         ];

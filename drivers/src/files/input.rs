@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-use super::{Fault, archive, text};
+use super::{Fault, archive, foreign, text};
 
 /// Enough for titles, comments and some thousand rows.
 pub(super) const HEAD_BYTES: usize = 512 << 10;
@@ -31,11 +31,28 @@ pub(super) struct Input {
 }
 
 /// How far reading has come.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Gauge {
     size: u64,
     read: AtomicU64,
     cut_short: AtomicBool,
+}
+
+/// Lets another thread see how far a file has been read while it is being opened.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<Mutex<Arc<Gauge>>>);
+
+impl Progress {
+    /// From 0 to 1, of the file that was opened last.
+    pub fn share(&self) -> f32 {
+        self.0.lock().map_or(0.0, |gauge| gauge.share())
+    }
+
+    pub(super) fn follow(&self, gauge: &Arc<Gauge>) {
+        if let Ok(mut followed) = self.0.lock() {
+            *followed = Arc::clone(gauge);
+        }
+    }
 }
 
 impl Input {
@@ -43,7 +60,7 @@ impl Input {
         let mut file = File::open(path)?;
         let metadata = file.metadata()?;
         if metadata.len() > MAX_BYTES {
-            return Err(Fault::TooLarge(format!("is larger than {} GB", MAX_BYTES >> 30)));
+            return Err(Fault::TooLarge(format!("it is larger than {} GB", MAX_BYTES >> 30)));
         }
         let counted = |file: File, size: u64| {
             let gauge = Arc::new(Gauge { size, ..Gauge::default() });
@@ -54,7 +71,7 @@ impl Input {
         let mut input = Self::new(path.to_owned(), name, gauge, bytes)?;
         if input.head.starts_with(archive::MAGIC) {
             if !metadata.is_file() {
-                return Err(Fault::Archive("is a zip archive in a pipe"));
+                return Err(Fault::Archive("it is a zip archive in a pipe"));
             }
             let member = archive::find(&file)?;
             file.seek(SeekFrom::Start(member.start))?;
@@ -81,6 +98,7 @@ impl Input {
 
     /// The same text with no byte-order mark, and with one byte to each digit and Latin letter.
     pub fn into_text(mut self) -> Result<Self, Fault> {
+        foreign::check_marks(&self.head)?;
         if let Some(encoding) = text::utf16(&self.head) {
             let mut builder = encoding_rs_io::DecodeReaderBytesBuilder::new();
             self = self.through(|wide| Box::new(builder.encoding(Some(encoding)).build(wide)))?;
@@ -91,7 +109,7 @@ impl Input {
         if self.head.trim_ascii().is_empty() && self.head_is_all() {
             return Err(Fault::Empty);
         }
-        foreign(&self.head).map_or(Ok(self), |what| Err(Fault::Foreign(what)))
+        foreign::check_text(&self.head).map(|()| self)
     }
 
     pub fn head_is_all(&self) -> bool {
@@ -104,28 +122,12 @@ impl Input {
     }
 }
 
-/// What a file is, if it is plainly not text.
-fn foreign(head: &[u8]) -> Option<&'static str> {
-    const MAGICS: [(&[u8], &str); 7] = [
-        (b"\xd0\xcf\x11\xe0", "is a spreadsheet or another office document"),
-        (b"%PDF", "is a PDF"),
-        (b"SQLite format", "is a database"),
-        (b"BZh", "is packed with bzip2"),
-        (b"\xfd7zXZ", "is packed with xz"),
-        (b"\x28\xb5\x2f\xfd", "is packed with zstd"),
-        (b"7z\xbc\xaf", "is packed with 7-Zip"),
-    ];
-    /// A board's first bytes may be noise, but text has few control codes.
-    const BYTES_PER_CONTROL: usize = 16;
-    // A power cut leaves zeros at the end of a file.
-    let head =
-        &head[..head.iter().rposition(|byte| *byte != 0).map_or(head.len(), |last| last + 1)];
-    let controls = head.iter().filter(|byte| **byte < b' ' && !byte.is_ascii_whitespace()).count();
-    let known = MAGICS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| *what);
-    known.or((controls * BYTES_PER_CONTROL > head.len()).then_some("is binary data of some kind"))
-}
-
 impl Gauge {
+    /// The bytes of the file as it is stored, or 0 for a pipe.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
     pub fn share(&self) -> f32 {
         (self.read.load(Relaxed) as f32 / self.size.max(1) as f32).min(1.0)
     }
@@ -168,7 +170,7 @@ impl Read for Limited {
         let packed = self.gauge.read.load(Relaxed);
         if self.given > (packed * MAX_PACKING).clamp(ALWAYS_ALLOWED_BYTES, MAX_BYTES) {
             return Err(too_large(format!(
-                "unpacks to over {MAX_PACKING} times its size or over {} GB; unpack it yourself \
+                "it unpacks to over {MAX_PACKING} times its size or over {} GB; unpack it yourself \
                  if it is a recording",
                 MAX_BYTES >> 30
             )));
@@ -177,37 +179,45 @@ impl Read for Limited {
     }
 }
 
-/// Stops a parser with an error once a single piece (a row, a tag) runs on without end.
-pub(super) struct Leash {
-    stream: Stream,
-    since_slack: usize,
+/// Stops a parser with an error once a single piece (a row, a tag, a string) runs on without end.
+pub(super) struct PieceLimit<R = Stream> {
+    stream: R,
+    read: usize,
+    pub pieces: Pieces,
     /// Whether the stream has run out.
     pub at_end: bool,
 }
 
-impl Leash {
-    const MAX_PIECE: usize = 4 << 20;
+/// Tells a [`PieceLimit`] that a piece has ended, even while a parser owns it.
+#[derive(Clone, Default)]
+pub(super) struct Pieces(Arc<AtomicBool>);
 
-    pub fn new(stream: Stream) -> Self {
-        Self { stream, since_slack: 0, at_end: false }
-    }
-
-    /// To be called after each piece.
-    pub fn slacken(&mut self) {
-        self.since_slack = 0;
+impl Pieces {
+    #[inline]
+    pub fn end_one(&self) {
+        self.0.store(true, Relaxed);
     }
 }
 
-impl Read for Leash {
+impl<R> PieceLimit<R> {
+    pub fn new(stream: R) -> Self {
+        Self { stream, read: 0, pieces: Pieces::default(), at_end: false }
+    }
+}
+
+impl<R: Read> Read for PieceLimit<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.since_slack > Self::MAX_PIECE {
+        const MAX_PIECE: usize = 4 << 20;
+        if self.pieces.0.swap(false, Relaxed) {
+            self.read = 0;
+        } else if self.read > MAX_PIECE {
             return Err(too_large(format!(
-                "has a line or tag of over {} MB; look for a quote that is never closed",
-                Self::MAX_PIECE >> 20
+                "it has a line, tag or text of over {} MB; look for a quote that is never closed",
+                MAX_PIECE >> 20
             )));
         }
         let count = self.stream.read(buffer)?;
-        self.since_slack += count;
+        self.read += count;
         self.at_end = count == 0;
         Ok(count)
     }
@@ -224,7 +234,11 @@ pub(super) struct Ascii<R>(pub R);
 impl<R: Read> Read for Ascii<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.0.read(buffer)?;
-        buffer[..count].iter_mut().filter(|byte| !byte.is_ascii()).for_each(|byte| *byte = b' ');
+        if !buffer[..count].is_ascii() {
+            buffer[..count]
+                .iter_mut()
+                .for_each(|byte| *byte = if byte.is_ascii() { *byte } else { b' ' });
+        }
         Ok(count)
     }
 }

@@ -1,5 +1,7 @@
 //! Numbers as different countries write them.
 
+use super::series::Measure;
+
 /// The mark before the fraction in one column. The other mark groups thousands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Decimal {
@@ -124,11 +126,39 @@ pub(super) fn bare(mut cell: &[u8]) -> &[u8] {
     cell
 }
 
+/// The numbers of a cell such as `[61,62,60]`.
+pub(super) fn list(cell: &[u8]) -> Option<impl Iterator<Item = Option<f64>> + Clone> {
+    let inside = bare(cell).strip_prefix(b"[")?.strip_suffix(b"]")?;
+    let items = inside.split(|byte| matches!(byte, b',' | b';'));
+    let numbers = items.map(|item| Decimal::Point.parse(item));
+    numbers.clone().any(|number| number.is_some()).then_some(numbers)
+}
+
 /// Whether a cell says that there is no value.
 pub(super) fn is_blank(cell: &[u8]) -> bool {
-    const BLANKS: [&str; 11] =
-        ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable"];
+    const BLANKS: [&str; 12] =
+        ["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable", "unknown"];
     BLANKS.iter().any(|blank| bare(cell).eq_ignore_ascii_case(blank.as_bytes()))
+}
+
+/// A word for whether someone is there, or for a sensor that is offline.
+pub(super) fn presence(cell: &[u8]) -> Option<(Measure, f64)> {
+    const WORDS: [(&str, Measure, f64); 3] = [
+        (
+            "1,true,yes,y,on,in,in bed,in_bed,occupied,present,detected,wahr,vrai,ja",
+            Measure::Presence,
+            1.0,
+        ),
+        (
+            "0,false,no,n,off,out,out of bed,empty,vacant,absent,clear,falsch,faux,nein",
+            Measure::Presence,
+            0.0,
+        ),
+        ("unavailable,unknown,offline", Measure::PresenceLost, 0.0),
+    ];
+    let cell = bare(cell);
+    let has = |words: &str| words.split(',').any(|word| cell.eq_ignore_ascii_case(word.as_bytes()));
+    WORDS.iter().find(|(words, ..)| has(words)).map(|&(_, measure, number)| (measure, number))
 }
 
 /// The middle of `values`, or `None` if there are none.

@@ -31,31 +31,6 @@ pub enum Unit {
     Milliseconds,
 }
 
-impl Options {
-    pub(super) fn zone(&self) -> jiff::tz::TimeZone {
-        self.zone.clone().unwrap_or_else(jiff::tz::TimeZone::system)
-    }
-
-    /// The places among `names` that `--column` picks, if it was given.
-    pub(super) fn pick(&self, names: &[String]) -> Result<Option<Vec<usize>>, super::Fault> {
-        let Some(list) = &self.column else { return Ok(None) };
-        let find = |wanted: &str| {
-            let wanted = wanted.trim();
-            let named = names.iter().position(|name| name.to_lowercase() == wanted.to_lowercase());
-            let numbered = wanted.parse::<usize>().ok().filter(|n| (1..=names.len()).contains(n));
-            named.or(numbered.map(|n| n - 1)).ok_or_else(|| super::Fault::NoColumn {
-                wanted: wanted.to_owned(),
-                found: super::listed(names),
-            })
-        };
-        // A name may hold a comma itself.
-        match find(list) {
-            Ok(place) => Ok(Some(vec![place])),
-            Err(_) => list.split(',').map(find).collect::<Result<_, _>>().map(Some),
-        }
-    }
-}
-
 impl Unit {
     pub(super) fn seconds(self) -> f64 {
         match self {

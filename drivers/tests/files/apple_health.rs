@@ -1,6 +1,7 @@
 //! Apple Health exports, and Health Auto Export's.
 
-use hypnod_drivers::{Placement, Value};
+use hypnod_drivers::live::{Device, Feed};
+use hypnod_drivers::{Placement, Reading, Stamp, Value};
 
 use crate::resaved::{as_text, assert_all_agree};
 use crate::{assert_refused, instant, read, zip};
@@ -84,6 +85,42 @@ fn health_auto_export_is_read_in_twelve_hour_time() {
     assert_eq!(read(&json).readings, expected);
     assert_eq!(read(json.replace(" AM", "\u{202f}AM")).readings, expected);
     assert_all_agree(&json, as_text(&json));
+}
+
+#[test]
+fn health_auto_export_is_read_in_the_phones_language() {
+    let expected = [instant("2024-09-21T04:51:59Z"), instant("2024-09-21T16:52:00Z")];
+    for times in [
+        ["4:51:59\u{202f}a.\u{a0}m.", "4:52:00\u{202f}p.\u{a0}m."],
+        ["午前4:51:59", "午後4:52:00"],
+        ["04.51.59", "16.52.00"],
+    ] {
+        let [first, second] = times.map(|time| format!("2024-09-21 {time} +0000"));
+        let json = auto_export([&first, &second]);
+        assert_eq!(read(&json).times(), expected, "{first}");
+        assert!(
+            post(&json).unwrap().iter().map(|r| r.stamp).eq(expected.map(Stamp::Utc)),
+            "{first}"
+        );
+    }
+}
+
+fn post(json: &str) -> Result<Vec<Reading>, String> {
+    let Feed::Posts(mut app) = toml::from_str::<Device>("kind = 'push'").unwrap().feed() else {
+        panic!("a push sensor takes posts")
+    };
+    app.decode("", json.as_bytes())
+}
+
+#[test]
+fn a_post_is_refused_if_none_of_its_rates_can_be_used() {
+    assert!(post(&auto_export(["soon", "later"])).unwrap_err().contains("a date and a value"));
+    let hourly = auto_export(["2024-09-21 01:00:00 +1000", "2024-09-21 02:00:00 +1000"]);
+    assert!(post(&hourly).unwrap_err().contains("export by minutes"));
+    assert!(post(r#"{"data": 5}"#).unwrap_err().contains("no list of metrics"));
+    assert_eq!(post(&auto_export(["soon", "2024-09-21 02:00:00 +1000"])).unwrap().len(), 1);
+    // The app sends each metric in a post of its own if it is set to send in batches.
+    assert_eq!(post(&hourly.replace("heart_rate", "step_count")), Ok(Vec::new()));
 }
 
 #[test]

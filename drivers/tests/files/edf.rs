@@ -4,7 +4,7 @@ use hypnod_drivers::files::Options;
 use hypnod_drivers::{Placement, Value, WaveKind};
 
 use crate::waves::{assert_intervals_match, beats, ecg};
-use crate::{assert_refused, instant, read, read_as, utc};
+use crate::{assert_refused, instant, read, read_as, read_with, utc};
 
 const START: &str = "31.01.2423.00.00";
 
@@ -84,6 +84,63 @@ fn an_ecg_gives_intervals_in_time_with_the_other_signals() {
     assert_intervals_match(&read.intervals(), &beats);
     assert!((read.intervals()[0].0 - instant("2024-01-31T23:00:00Z") - beats[1]).abs() < 0.05);
     assert_eq!((read.waves().len(), read.warnings.len()), (40, 0));
+}
+
+#[test]
+fn a_pulse_is_known_by_the_names_that_recorders_give_it() {
+    for label in ["Pulse.1s", "HRate", "PulseRate", "PR", "ECG HR", "Pulse Rate bpm"] {
+        let header = header(START, "", &[("SpO2.1s", 2), (label, 2)]);
+        let read = read([header, words([960, 960, 610, 620]).repeat(3)].concat());
+        assert!(read.heart_rates().iter().map(|rate| rate.1).eq([61.0, 62.0].repeat(3)), "{label}");
+    }
+}
+
+#[test]
+fn a_pulse_that_is_a_waveform_asks_what_it_is() {
+    let wave = (0..2000).map(|n| (600.0 + 300.0 * (f64::from(n) / 8.0).sin()) as i16);
+    let file = [header(START, "", &[("Pulse", 100)]), words(wave)].concat();
+    assert_refused(&file, "--holds Pulse=pulse-wave");
+    assert_eq!(
+        read_with("a", file, &[("--holds", "Pulse=pulse-wave")]).unwrap().samples().len(),
+        2000
+    );
+}
+
+/// Two leads of 200 Hz. `first` makes the first from the second, and from the sample's number.
+fn two_leads(labels: [&str; 2], beats: &[f64], first: impl Fn(i16, i32) -> i16) -> Vec<u8> {
+    let mut file = header(START, "", &labels.map(|label| (label, 400)));
+    for record in 0..60 {
+        let numbers = record * 400..(record + 1) * 400;
+        let good = |n: i32| (300.0 * ecg(beats, f64::from(n) / 200.0)) as i16;
+        file.extend(words(numbers.clone().map(|n| first(good(n), n)).chain(numbers.map(good))));
+    }
+    file
+}
+
+#[test]
+fn a_flat_lead_gives_way_to_a_good_one_under_any_usual_name() {
+    let beats = beats(120.0);
+    for labels in [["ECG1", "ECG2"], ["V5", "MLII"], ["ECGR", "ECGL"], ["EKG", "II"]] {
+        assert_intervals_match(&read(two_leads(labels, &beats, |_, _| 7)).intervals(), &beats);
+    }
+}
+
+#[test]
+fn a_lead_that_falls_off_costs_half_a_minute() {
+    let beats = beats(120.0);
+    let read = read(two_leads(["ECG1", "ECG2"], &beats, |good, n| if n < 8000 { good } else { 0 }));
+    assert!(read.intervals().len() > beats.len() - 45 && read.span_s() > 115.0);
+}
+
+#[test]
+fn a_long_record_gives_every_sample_once_and_on_time() {
+    let mut file = header(START, "", &[("Resp", 950)]);
+    file[244..252].copy_from_slice(b"95      ");
+    let read = read([file, words(0..950).repeat(2)].concat());
+    assert!(
+        read.samples().iter().map(|s| (s * 10.0).round() as usize).eq((0..1900).map(|n| n % 950))
+    );
+    assert!(read.times().iter().map(|t| t - read.times()[0]).eq((0..190).map(f64::from)));
 }
 
 #[test]

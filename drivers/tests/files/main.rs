@@ -5,18 +5,22 @@
 mod apple_health;
 mod capture;
 mod edf;
+mod exports;
+mod json;
 mod limits;
+mod mutated;
 mod real;
 #[path = "../../../tests/support/recordings.rs"]
 mod recordings;
 mod resaved;
 mod tables;
+mod unclear;
 mod waves;
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use hypnod_drivers::files::{self, Options};
+use hypnod_drivers::files::{self, Hints, Options};
 use hypnod_drivers::{Placement, Reading, Stamp, Value, Wave};
 use jiff::tz::TimeZone;
 
@@ -47,6 +51,14 @@ impl Read {
         self.readings.iter().filter_map(interval).collect()
     }
 
+    fn heart_rates(&self) -> Vec<(f64, f32)> {
+        let rate = |(time, value): &(f64, Value)| match value {
+            Value::HeartRate(rate) => Some((*time, *rate)),
+            _ => None,
+        };
+        self.readings.iter().filter_map(rate).collect()
+    }
+
     fn waves(&self) -> Vec<(f64, &Wave)> {
         let waves = self.readings.iter().filter_map(|(time, value)| match value {
             Value::Wave(wave) => Some((*time, wave)),
@@ -69,8 +81,9 @@ fn instant(text: &str) -> f64 {
 }
 
 /// Reads a file to its end, and checks what every reader promises.
-fn read_path(path: &Path, options: &Options) -> Result<Read, String> {
-    let mut recording = files::open(path, options).map_err(|error| error.to_string())?;
+fn read_hinted(path: &Path, options: &Options, hints: &Hints) -> Result<Read, String> {
+    let mut recording =
+        files::open_with(path, options, hints).map_err(|error| error.to_string())?;
     let mut readings: Vec<(f64, Value)> = Vec::new();
     while let Some(reading) = recording.next() {
         let Reading { stamp, value } = reading.map_err(|error| error.to_string())?;
@@ -84,6 +97,37 @@ fn read_path(path: &Path, options: &Options) -> Result<Read, String> {
     assert_eq!(recording.progress(), 1.0);
     let (format, dated, placement) = (recording.format, recording.dated, recording.placement);
     Ok(Read { format, dated, placement, readings, warnings: recording.warnings() })
+}
+
+fn read_path(path: &Path, options: &Options) -> Result<Read, String> {
+    read_hinted(path, options, &Hints::default())
+}
+
+/// Reads with `--where` and `--holds`, each given as its name and its argument.
+fn read_with(name: &str, bytes: impl AsRef<[u8]>, flags: &[(&str, &str)]) -> Result<Read, String> {
+    let mut hints = Hints::default();
+    for (flag, argument) in flags {
+        match *flag {
+            "--where" => hints.filters.push(argument.parse().unwrap()),
+            _ => hints.declarations.push(argument.parse().unwrap()),
+        }
+    }
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name), bytes).unwrap();
+    read_hinted(&folder.path().join(name), &utc(), &hints)
+}
+
+fn berlin() -> Options {
+    Options { zone: TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").ok(), ..utc() }
+}
+
+/// A resting pulse that wanders a little.
+fn pulse(n: usize) -> usize {
+    58 + n * 7 % 5 + n / 40 % 4
+}
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/files").join(name)
 }
 
 fn read_as(name: &str, bytes: impl AsRef<[u8]>, options: &Options) -> Result<Read, String> {

@@ -2,9 +2,8 @@
 
 use hypnod_drivers::files::{self, DateOrder, Label, Options, Unit};
 use hypnod_drivers::{Placement, Value};
-use jiff::tz::TimeZone;
 
-use crate::{assert_refused, instant, read, read_as, table, utc};
+use crate::{assert_refused, berlin, instant, pulse, read, read_as, table, utc};
 
 #[test]
 fn beat_times_become_intervals_at_the_beat_that_ends_them() {
@@ -81,12 +80,86 @@ fn a_time_of_day_goes_on_past_midnight() {
 
 #[test]
 fn the_hour_that_autumn_repeats_is_two_hours() {
-    let berlin = TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap();
     let hours = [1, 2, 2, 3];
     let text = table("time,hr", 240, |n| format!("2024-10-27 0{}:{:02},60", hours[n / 60], n % 60));
-    let read = read_as("night", text, &Options { zone: Some(berlin), ..utc() }).unwrap();
+    let read = read_as("night", text, &berlin()).unwrap();
     let start = instant("2024-10-26T23:00:00Z");
     assert!(read.times().into_iter().eq((0..240).map(|n| start + f64::from(n) * 60.0)));
+}
+
+#[test]
+fn a_clock_that_ignores_summer_time_still_gives_eight_hours() {
+    for (evening, start) in
+        [("2025-03-29", "2025-03-29T22:00:00Z"), ("2025-10-25", "2025-10-25T21:00:00Z")]
+    {
+        let evening = evening.parse::<jiff::civil::Date>().unwrap().at(23, 0, 0, 0);
+        let row = |n: usize| format!("{},60", evening + jiff::SignedDuration::from_mins(n as i64));
+        let read = read_as("night", table("time,hr", 480, row), &berlin()).unwrap();
+        assert!(
+            read.times().into_iter().eq((0..480).map(|n| instant(start) + f64::from(n) * 60.0))
+        );
+        assert!(read.warnings[0].contains("summer time"), "{:?}", read.warnings);
+    }
+}
+
+#[test]
+fn a_clock_that_follows_summer_time_is_believed() {
+    let hours = [0, 1, 3, 4];
+    let text = table("time,hr", 240, |n| format!("2025-03-30 0{}:{:02},60", hours[n / 60], n % 60));
+    let read = read_as("night", text, &berlin()).unwrap();
+    assert_eq!((read.span_s(), read.warnings.len()), (239.0 * 60.0, 0));
+}
+
+#[test]
+fn dates_are_preferred_to_elapsed_time_which_only_refines_them() {
+    let start = instant("2024-01-31T23:00:00Z");
+    let lengths =
+        table("time,hr,seconds", 40, |n| format!("2024-01-31T23:{n:02}:00,60,{}", 1 + n * 7 % 9));
+    assert!(read(lengths).times().into_iter().eq((0..40).map(|n| start + f64::from(n) * 60.0)));
+    let finer = table("t_s,time,hr", 120, |n| format!("{n},2024-01-31 23:0{},60", n / 60));
+    assert!(read(finer).times().into_iter().eq((0..120).map(|n| start + f64::from(n))));
+}
+
+#[test]
+fn a_log_of_a_time_and_a_pulse_needs_no_header() {
+    let rows: [fn(usize) -> String; 6] = [
+        |n| format!("2024-01-31 23:{:02}:{:02},{}", n / 60, n % 60, pulse(n)),
+        |n| format!("2024-01-31 23:{:02}:{:02} {}", n / 60, n % 60, pulse(n)),
+        |n| format!("23:{:02}:{:02}\t{}", n / 60, n % 60, pulse(n)),
+        |n| format!("{};{}", 1_706_742_000 + n, pulse(n)),
+        |n| format!("{n},{}", pulse(n)),
+        |n| format!("{},{}", n * 5, pulse(n)),
+    ];
+    for row in rows {
+        let rates = read(table("", 300, row)).heart_rates();
+        assert!(rates.iter().map(|rate| rate.1 as usize).eq((0..300).map(pulse)), "{}", row(0));
+    }
+}
+
+#[test]
+fn a_slow_column_called_resp_is_a_breathing_rate() {
+    let read = read(table("t_s,hr,resp", 20, |n| format!("{},60,14", n * 30)));
+    assert_eq!(read.readings[1], (0.0, Value::BreathingRate(14.0)));
+}
+
+#[test]
+fn a_list_of_changes_holds_each_state_until_the_next() {
+    let trips = (0..4).map(|n| format!("{},off\n{},on\n", 7200 + n * 900, 7500 + n * 900));
+    let read = read(format!("t_s,in_bed\n0,on\n{}28800,off\n", trips.collect::<String>()));
+    assert_eq!((read.placement, read.warnings.len()), (Placement::Bed, 0));
+    assert!(read.times().into_iter().eq((0..=480).map(|n| f64::from(n) * 60.0)));
+    let away = read.readings.iter().filter(|(_, value)| *value == Value::Presence(false));
+    assert_eq!(away.count(), 4 * 5 + 1);
+}
+
+#[test]
+fn presence_does_not_hold_while_the_sensor_or_its_logger_is_off() {
+    let offline = read("t_s,in_bed\n0,off\n60,on\n3600,unavailable\n20000,on\n20060,off\n");
+    let logged =
+        read(table("t_s,in_bed", 240, |n| format!("{},1", n % 120 * 30 + n / 120 * 20_000)));
+    for read in [offline, logged] {
+        assert!(!read.times().iter().any(|time| (3600.0..20_000.0).contains(time)));
+    }
 }
 
 #[test]
@@ -141,6 +214,12 @@ fn a_table_is_worn_all_day_only_if_it_runs_all_day() {
     let minutes =
         |count, time: fn(usize) -> usize| table("t_s,hr", count, |n| format!("{},60", time(n)));
     assert_eq!(read(minutes(1440, |n| n * 60)).placement, Placement::Worn);
+    let hours = |from: usize, count: usize| {
+        let row = |n| format!("{},60", 1_706_659_200 + from * 3600 + n * 60);
+        read(table("time,hr", count * 60, row)).placement
+    };
+    assert_eq!([hours(8, 12), hours(20, 15)], [Placement::Worn; 2]);
+    assert_eq!([hours(20, 12), hours(8, 8)], [Placement::WornInBed; 2]);
     let three_nights = read(minutes(1440, |n| n / 480 * 86_400 + n % 480 * 60));
     assert_eq!((three_nights.placement, three_nights.readings.len()), (Placement::WornInBed, 1440));
 }

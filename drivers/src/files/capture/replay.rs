@@ -7,7 +7,7 @@ use super::frame::{self, Frame, MAGIC, Parsed};
 use crate::files::input::Stream;
 use crate::files::reorder::Reorder;
 use crate::files::series::WAVE_RATES_HZ;
-use crate::files::{Contents, Fault, Input, Notes, Source};
+use crate::files::{Contents, Fault, Input, Notes, Source, Wear};
 use crate::{Reading, Stamp, Value};
 
 /// Each false start of a frame costs a pass over its bytes.
@@ -43,9 +43,9 @@ pub(in crate::files) fn read(input: Input) -> Result<Contents, Fault> {
     let none =
         || Fault::NoNight("the capture ends in its first readings; record for longer".into());
     let first = replay.next_frame()?.ok_or_else(none)?;
-    let placement = first.placement;
+    let wear = Wear::Known(first.placement);
     replay.place(first);
-    Ok(Contents { format: "hypnod capture", dated: true, placement, source: Box::new(replay) })
+    Ok(Contents { format: "hypnod capture", dated: true, wear, source: Box::new(replay) })
 }
 
 impl Replay {
@@ -67,7 +67,9 @@ impl Replay {
                 None | Some(Parsed::Unfinished) if self.fill()? => {}
                 None => return Ok(None),
                 Some(_) if self.damaged == MAX_DAMAGED => {
-                    return Err(Fault::Damaged(format!("is damaged in over {MAX_DAMAGED} places")));
+                    return Err(Fault::Damaged(format!(
+                        "it is damaged in over {MAX_DAMAGED} places"
+                    )));
                 }
                 Some(_) => {
                     self.note_damage();
@@ -79,7 +81,7 @@ impl Replay {
     }
 
     fn note_damage(&mut self) {
-        self.queue.notes.remark("passed over a torn or damaged part of the capture");
+        self.queue.notes.remark("skipped a damaged part of the capture");
     }
 
     /// Reads on, and says whether there was more.

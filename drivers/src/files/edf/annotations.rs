@@ -44,7 +44,7 @@ pub(in crate::files) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
             let Some(stage) = texts.find_map(named) else { continue };
             let count = (annotation.duration_s.unwrap_or(EPOCH_S) / EPOCH_S).round() as usize;
             if count > MAX_EPOCHS - epochs.len() {
-                return Err(Fault::TooLarge(format!("holds over {MAX_EPOCHS} epochs")));
+                return Err(Fault::TooLarge(format!("it has over {MAX_EPOCHS} epochs")));
             }
             epochs.extend((0..count).map(|n| (annotation.onset_s + n as f64 * EPOCH_S, stage)));
         }

@@ -23,6 +23,7 @@ const SIGNALS: Range<usize> = 252..256;
 
 /// Fields of a signal. Each is stored for all signals before the next.
 const LABEL: Range<usize> = 0..16;
+const UNIT: Range<usize> = 96..104;
 const PHYSICAL_MIN: Range<usize> = 104..112;
 const PHYSICAL_MAX: Range<usize> = 112..120;
 const DIGITAL_MIN: Range<usize> = 120..128;
@@ -43,6 +44,7 @@ pub(super) struct Header {
 #[derive(Clone)]
 pub(super) struct Signal {
     pub label: String,
+    pub unit: String,
     /// Its place in each record.
     pub bytes: Range<usize>,
     sample_bytes: usize,
@@ -60,7 +62,7 @@ pub(in crate::files) fn is_edf(head: &[u8]) -> bool {
 
 impl Header {
     pub fn read(stream: &mut impl Read) -> Result<Self, Fault> {
-        let damaged = |what: &str| Fault::Damaged(format!("is EDF whose header {what}"));
+        let damaged = |what: &str| Fault::Damaged(format!("it is an EDF file whose header {what}"));
         let mut take = |length: usize| {
             let mut bytes = Vec::new();
             stream.take(length as u64).read_to_end(&mut bytes)?;
@@ -91,6 +93,7 @@ impl Header {
             let ranges = [PHYSICAL_MIN, PHYSICAL_MAX, DIGITAL_MIN, DIGITAL_MAX];
             signals.push(Signal {
                 label: decode_text(field(LABEL)).trim_matches([' ', '\0']).to_owned(),
+                unit: decode_text(field(UNIT)).trim_matches([' ', '\0']).to_lowercase(),
                 bytes: start..record_bytes,
                 sample_bytes,
                 scale: scale(ranges.map(|at| Decimal::Either.parse(field(at)))),
@@ -125,8 +128,8 @@ impl Signal {
         self.bytes.len() / self.sample_bytes
     }
 
-    /// Its samples in a whole record, in physical units where the header gives them.
-    pub fn samples(&self, record: &[u8]) -> Vec<f32> {
+    /// Some of its samples in a whole record, in physical units where the header gives them.
+    pub fn samples(&self, record: &[u8], indexes: Range<usize>) -> Vec<f32> {
         let (gain, offset) = self.scale.unwrap_or((1.0, 0.0));
         let physical = |bytes: &[u8]| {
             let mut word = [0; 4];
@@ -134,7 +137,8 @@ impl Signal {
             let digital = i32::from_le_bytes(word) >> (8 * (4 - bytes.len()));
             (f64::from(digital) * gain + offset) as f32
         };
-        record[self.bytes.clone()].chunks_exact(self.sample_bytes).map(physical).collect()
+        let all = record[self.bytes.clone()].chunks_exact(self.sample_bytes);
+        all.skip(indexes.start).take(indexes.len()).map(physical).collect()
     }
 }
 

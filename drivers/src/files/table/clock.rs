@@ -6,12 +6,12 @@ use jiff::tz::TimeZone;
 use super::Table;
 use super::rows::{Rows, line};
 use super::shape::Shape;
-use crate::files::date::{self, DAY_S, Day, Written};
+use crate::files::date::{self, DAY_S, Day, Written, unix_unit_s};
 use crate::files::error::excerpt;
 use crate::files::heading::Role;
 use crate::files::number::{bare, median};
-use crate::files::series::REAL_DATES;
-use crate::files::{DateOrder, Fault, Input, decode_text};
+use crate::files::wall_clock::WallClock;
+use crate::files::{DateOrder, Fault, Input, Notes, decode_text, names};
 
 /// What the rows are, which says how far apart they can be.
 #[derive(Clone, Copy, PartialEq)]
@@ -24,16 +24,17 @@ pub(super) enum Pace {
 #[derive(Clone)]
 pub(super) struct Clock {
     pub dated: bool,
+    /// False for bare numbers, whose unit was guessed from their steps.
+    pub has_known_unit: bool,
     pub column: usize,
     form: Form,
-    zone: TimeZone,
-    last: Option<f64>,
+    wall: WallClock,
 }
 
 #[derive(Clone)]
 enum Form {
-    /// A number, with its unit in seconds.
-    Number(f64),
+    /// A count of `unit_s` since `from_s`.
+    Number { unit_s: f64, from_s: f64 },
     /// Days since 1900, as a spreadsheet keeps a date.
     Serial,
     /// A date, with the time in the same cell or in the other column.
@@ -45,44 +46,86 @@ enum Form {
 impl Clock {
     /// The clock of a table, if it has one.
     pub fn of(table: &Table, pace: Pace) -> Result<Option<Self>, Fault> {
-        let Table { shape, options, .. } = table;
+        let shape = &table.shape;
         let written = |column: usize| {
             let stamps = shape.sample.iter().filter(|row| shape.number(row, column).is_none());
             let stamps: Vec<_> = stamps.take(9).filter_map(|row| written(row, column)).collect();
             let is_text = shape.numbers(column).count() <= shape.sample.len() / 2;
             stamps.get(stamps.len() / 2).copied().filter(|_| is_text)
         };
-        let times: Vec<usize> = table.with(Role::Elapsed).chain(table.with(Role::Time)).collect();
+        let mut times: Vec<usize> = table.with(Role::Time).collect();
+        times.sort_by_key(|&column| names::time_rank(&shape.names[column]));
+        let stamped: Vec<usize> = table.with(Role::Elapsed).chain(times.iter().copied()).collect();
         let find = |test: fn(Written) -> bool| {
-            times.iter().copied().find(|&column| written(column).is_some_and(test))
+            stamped.iter().copied().find(|&column| written(column).is_some_and(test))
         };
         let full = find(|stamp| stamp.day.is_some() && stamp.time_s.is_some());
         let day = find(|stamp| stamp.day.is_some());
         let time = find(|stamp| stamp.day.is_none());
-        let number = times.iter().copied().find(|&column| shape.numbers(column).next().is_some());
-        let own = table.with(Role::Elapsed).find(|&column| Some(column) == number);
+        let has_numbers = |&column: &usize| shape.numbers(column).next().is_some();
+        let is_unix = |&column: &usize| {
+            let unit_s = table.headings[column].unit_s;
+            shape.typical(column).and_then(|usual| unix_unit_s(usual, unit_s)).is_some()
+        };
+        let number =
+            times.iter().copied().find(is_unix).or(times.iter().copied().find(has_numbers));
 
-        let (column, form, dated) = match (own, full.or(time.and(day)), time, number) {
-            (None, Some(column), ..) => {
+        let stated = || match (full.or(time.and(day)), time, number) {
+            (Some(column), ..) => {
                 let time_column = time.filter(|_| full.is_none());
-                (
-                    column,
-                    Form::Date { order: order(table, column, time_column)?, time_column },
-                    true,
-                )
+                let order = order(table, column, time_column)?;
+                Ok(Some(Self::new(table, column, Form::Date { order, time_column }, true)))
             }
-            (None, None, Some(column), _) => {
+            (None, Some(column), _) if !number.as_ref().is_some_and(is_unix) => {
                 let start_s = start_of(table)?;
                 let form = Form::TimeOnly { start_s: start_s.unwrap_or(0.0), last_s: None };
-                (column, form, start_s.is_some())
+                Ok(Some(Self::new(table, column, form, start_s.is_some())))
             }
-            (.., Some(column)) => {
-                let (form, dated) = numeric(table, column, pace)?;
-                (column, form, dated)
-            }
-            _ => return unreadable(shape, &times),
+            (.., Some(column)) => numeric(table, column, pace).map(Some),
+            _ => unreadable(shape, &stamped),
         };
-        Ok(Some(Self { dated, column, form, zone: options.zone(), last: None }))
+        let Some(elapsed) = table.with(Role::Elapsed).find(has_numbers) else { return stated() };
+        match (stated(), numeric(table, elapsed, pace)) {
+            (Ok(Some(dated)), own) if dated.dated => Ok(Some(dated.refined_by(table, own.ok()))),
+            // `seconds` may be the length of each row, and no clock.
+            (Err(fault), _) if !times.is_empty() && !is_steady(shape.numbers(elapsed)) => {
+                Err(fault)
+            }
+            (_, own) => own.map(Some),
+        }
+    }
+
+    fn new(table: &Table, column: usize, form: Form, dated: bool) -> Self {
+        let is_utc = names::is_utc(&table.shape.names[column]);
+        let wall = WallClock::new(if is_utc { TimeZone::UTC } else { table.flags.zone.clone() });
+        Self { dated, has_known_unit: true, column, form, wall }
+    }
+
+    /// Of dates beside an elapsed time: the dates, unless the other is finer and in step with them.
+    fn refined_by(self, table: &Table, own: Option<Self>) -> Self {
+        /// Dates may be given to the minute.
+        const IN_STEP_S: f64 = 61.0;
+        let Some(mut own) = own else { return self };
+        let (shape, mut dated) = (&table.shape, self.clone());
+        let both = |row| Some((dated.read(shape, row)?, own.read(shape, row)?));
+        let pairs: Vec<(f64, f64)> = shape.sample.iter().filter_map(both).collect();
+        let distinct = |times: Vec<f64>| times.chunk_by(|a, b| a == b).count();
+        let is_finer =
+            10 * distinct(table.times(own.clone())) > 11 * distinct(table.times(self.clone()));
+        let start_s = pairs.first().map_or(0.0, |(date, elapsed)| date - elapsed);
+        let in_step = pairs.iter().all(|(date, own)| (date - own - start_s).abs() < IN_STEP_S);
+        match &mut own.form {
+            Form::Number { from_s, .. } if is_finer && in_step && !pairs.is_empty() => {
+                *from_s = start_s;
+                Self { dated: true, ..own }
+            }
+            _ => self,
+        }
+    }
+
+    /// Adds what the user should know of the times that were read.
+    pub fn report(&self, notes: &mut Notes) {
+        self.wall.report(notes);
     }
 
     /// The time of `row` in seconds. Rows must come in the order of the file.
@@ -91,7 +134,9 @@ impl Clock {
         /// 1970-01-01 in a spreadsheet.
         const SERIAL_EPOCH: f64 = 25_569.0;
         let (wall_s, offset_s) = match &mut self.form {
-            Form::Number(unit_s) => return Some(shape.number(row, self.column)? * *unit_s),
+            Form::Number { unit_s, from_s } => {
+                return Some(*from_s + shape.number(row, self.column)? * *unit_s);
+            }
             Form::Serial => {
                 let wall_s = (shape.number(row, self.column)? - SERIAL_EPOCH) * DAY_S;
                 ((wall_s * 1e3).round() / 1e3, None)
@@ -111,13 +156,20 @@ impl Clock {
                 (*start_s + time_s, stamp.offset_s)
             }
         };
-        self.last = Some(match offset_s {
-            _ if !self.dated => wall_s,
-            Some(offset_s) => wall_s - offset_s,
-            None => date::to_utc(wall_s, &self.zone, self.last)?,
-        });
-        self.last
+        match offset_s {
+            _ if !self.dated => Some(wall_s),
+            Some(offset_s) => Some(wall_s - offset_s),
+            None => self.wall.utc(wall_s),
+        }
     }
+}
+
+/// Whether numbers hardly ever fall.
+fn is_steady(numbers: impl Iterator<Item = f64>) -> bool {
+    let numbers: Vec<f64> = numbers.collect();
+    let count =
+        |test: fn(&f64, &f64) -> bool| numbers.windows(2).filter(|n| test(&n[1], &n[0])).count();
+    count(f64::gt) > 10 * count(f64::lt)
 }
 
 fn written(row: &ByteRecord, column: usize) -> Option<Written> {
@@ -141,12 +193,10 @@ fn unreadable(shape: &Shape, times: &[usize]) -> Result<Option<Clock>, Fault> {
     }
 }
 
-/// The form of a column of numbers, and whether they are dates.
-fn numeric(table: &Table, column: usize, pace: Pace) -> Result<(Form, bool), Fault> {
+/// The clock of a column of numbers.
+fn numeric(table: &Table, column: usize, pace: Pace) -> Result<Clock, Fault> {
     /// 1995 to 2064.
     const SERIAL_DATES: std::ops::Range<f64> = 35_000.0..60_000.0;
-    /// No counter runs for twenty years, so from 1990 on a number is Unix time.
-    const UNIX_FROM: f64 = 631_152_000.0;
     /// Rows further apart than this may be minutes in seconds, or seconds in milliseconds.
     const SURELY_SECONDS: f64 = 120.0;
     let heading = table.headings[column];
@@ -154,19 +204,20 @@ fn numeric(table: &Table, column: usize, pace: Pace) -> Result<(Form, bool), Fau
     let usual = median(numbers.iter().copied()).unwrap_or(0.0);
     let steps = numbers.windows(2).map(|pair| (pair[1] - pair[0]).abs());
     let step = median(steps.filter(|step| *step > 0.0)).unwrap_or(0.0);
+    let counting =
+        |unit_s, dated| Clock::new(table, column, Form::Number { unit_s, from_s: 0.0 }, dated);
 
     if heading.role == Role::Time {
-        let units = heading.unit_s.map_or(vec![1.0, 1e-3, 1e-6, 1e-9], |unit_s| vec![unit_s]);
-        let is_unix = |unit_s: &f64| (UNIX_FROM..REAL_DATES.end).contains(&(usual * unit_s));
-        if let Some(unit_s) = units.into_iter().find(is_unix) {
-            return Ok((Form::Number(unit_s), true));
+        if let Some(unit_s) = unix_unit_s(usual, heading.unit_s) {
+            return Ok(counting(unit_s, true));
         }
         let too_fine_for_seconds = step < if pace == Pace::Samples { 1e-4 } else { 0.05 };
         if heading.unit_s.is_none() && SERIAL_DATES.contains(&usual) && too_fine_for_seconds {
-            return Ok((Form::Serial, true));
+            return Ok(Clock::new(table, column, Form::Serial, true));
         }
     }
-    let unit_s = match (heading.unit_s.or(table.options.unit.map(|unit| unit.seconds())), pace) {
+    let known_s = heading.unit_s.or(table.flags.unit.map(|unit| unit.seconds()));
+    let unit_s = match (known_s, pace) {
         (Some(unit_s), _) => unit_s,
         (None, Pace::Samples) if step >= 1.0 => 1e-3,
         (None, Pace::Beats) if step >= SURELY_SECONDS => 1e-3,
@@ -175,7 +226,7 @@ fn numeric(table: &Table, column: usize, pace: Pace) -> Result<(Form, bool), Fau
         }
         (None, _) => 1.0,
     };
-    Ok((Form::Number(unit_s), false))
+    Ok(Clock { has_known_unit: known_s.is_some(), ..counting(unit_s, false) })
 }
 
 /// Where times of day count from: Polar Flow's summary above the table, or a date in the name.
@@ -185,7 +236,7 @@ fn start_of(table: &Table) -> Result<Option<f64>, Fault> {
             let named = |cell| names.contains(&decode_text(bare(cell)).to_lowercase().as_str());
             written(&pair[1], pair[0].iter().position(named)?)
         };
-        let order = table.options.date_order.unwrap_or(DateOrder::DayFirst);
+        let order = table.flags.date_order.unwrap_or(DateOrder::DayFirst);
         let day = under(&["date", "datum"]).and_then(|stamp| stamp.day?.get(order));
         let time_s = under(&["start time", "startzeit"]).and_then(|stamp| stamp.time_s);
         if let (Some(day), Some(time_s)) = (day, time_s) {
@@ -201,7 +252,7 @@ fn start_of(table: &Table) -> Result<Option<f64>, Fault> {
 
 /// Whether the day or the month comes first: as told, or as the dates themselves prove.
 fn order(table: &Table, column: usize, time_column: Option<usize>) -> Result<DateOrder, Fault> {
-    if let Some(order) = table.options.date_order {
+    if let Some(order) = table.flags.date_order {
         return Ok(order);
     }
     let mut evidence = Evidence::default();
@@ -224,7 +275,9 @@ fn order(table: &Table, column: usize, time_column: Option<usize>) -> Result<Dat
     match (proved, doubtful) {
         (Some(order), _) => Ok(order),
         (None, None) => Ok(DateOrder::DayFirst),
-        (None, Some(row)) => Err(Fault::DateOrder { line: line(row), text: excerpt(&row[column]) }),
+        (None, Some(row)) => {
+            Err(Fault::DateOrder { line: Some(line(row)), text: excerpt(&row[column]) })
+        }
     }
 }
 

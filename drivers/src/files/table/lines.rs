@@ -3,12 +3,12 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use crate::files::input::Leash;
+use crate::files::input::PieceLimit;
 
 const BUFFER_BYTES: usize = 64 << 10;
 
 pub(super) struct Lines {
-    stream: BufReader<Leash>,
+    stream: BufReader<PieceLimit>,
     separator: u8,
     /// The parser gets a line at a time, so that it holds none that the short cut could take.
     pub has_short_cut: bool,
@@ -17,12 +17,12 @@ pub(super) struct Lines {
 }
 
 impl Lines {
-    pub fn new(stream: Leash, separator: u8) -> Self {
+    pub fn new(stream: PieceLimit, separator: u8) -> Self {
         let stream = BufReader::with_capacity(BUFFER_BYTES, stream);
         Self { stream, separator, has_short_cut: separator != b' ', bypassed: 0 }
     }
 
-    pub fn leash(&mut self) -> &mut Leash {
+    pub fn limit(&mut self) -> &mut PieceLimit {
         self.stream.get_mut()
     }
 

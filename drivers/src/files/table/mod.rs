@@ -1,7 +1,11 @@
 //! Text in rows and columns: plain tables, RR lists, and the logs of apps that write such.
 
+mod beats;
 mod clock;
+mod infer;
+mod labels;
 mod lines;
+mod people;
 mod rows;
 mod sca11h;
 mod shape;
@@ -12,11 +16,11 @@ use std::path::PathBuf;
 
 use super::date::Written;
 use super::error::excerpt;
+use super::flags::Flags;
 use super::heading::{Heading, Role};
-use super::number::{Decimal, bare};
-use super::series::Measure;
+use super::number::Decimal;
 use super::stages::{Hypnogram, MAX_EPOCHS, label};
-use super::{Contents, Fault, Input, Options, decode_text, listed};
+use super::{Contents, Fault, Input, Notes, decode_text, listed};
 use clock::{Clock, Pace};
 use rows::Rows;
 use shape::Shape;
@@ -31,20 +35,27 @@ struct Table {
     name: String,
     shape: Shape,
     headings: Vec<Heading>,
-    options: Options,
+    /// The columns that `--holds` names, which are not second-guessed.
+    declared: Vec<usize>,
+    flags: Flags,
+    notes: Notes,
 }
 
-pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
-    let mut table = Table::new(&input, options)?;
-    let rows = Rows::new(input, &table.shape)?;
-    if let Some(first) = sca11h::find(&table) {
+pub(super) fn read(input: Input, flags: &Flags) -> Result<Contents, Fault> {
+    let mut shape = Shape::of(&input)?;
+    let (path, name) = (input.path.clone(), input.name.clone());
+    let mut rows = Rows::new(input, &shape)?;
+    rows.select(&mut shape, flags)?;
+    let mut table = Table::new(path, name, shape, flags);
+    table.declare();
+    if let Some(first) = sca11h::find(&table).filter(|_| table.declared.is_empty()) {
         return sca11h::read(table, rows.without_short_cut(), first);
     }
     table.choose()?;
     table.infer()?;
-    if table.has(|role| matches!(role, Role::Wave(_) | Role::Ecg)) {
+    if table.has_waves() {
         waves::read(table, rows)
-    } else if table.has(|role| matches!(role, Role::Single(_))) {
+    } else if table.has_signal() {
         singles::read(&table, rows.without_short_cut())
     } else if table.has(|role| role == Role::Stage) {
         Err(Fault::OnlyStages)
@@ -54,7 +65,8 @@ pub(super) fn read(input: Input, options: &Options) -> Result<Contents, Fault> {
 }
 
 pub(super) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
-    let table = Table::new(&input, &Options::default())?;
+    let table =
+        Table::new(input.path.clone(), input.name.clone(), Shape::of(&input)?, &Flags::default());
     let column = table.with(Role::Stage).next().ok_or(Fault::NoStages)?;
     let mut clock = Clock::of(&table, Pace::Readings)?.ok_or(Fault::NoStages)?;
     let mut rows = Rows::new(input, &table.shape)?;
@@ -63,7 +75,7 @@ pub(super) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
         let time = clock.read(&table.shape, &rows.row);
         let (Some(time), Some(cell)) = (time, rows.row.get(column)) else { continue };
         if epochs.len() == MAX_EPOCHS {
-            return Err(Fault::TooLarge(format!("holds over {MAX_EPOCHS} epochs")));
+            return Err(Fault::TooLarge(format!("it has over {MAX_EPOCHS} epochs")));
         }
         let unknown = || Fault::UnknownStage { line: rows.line(), text: excerpt(cell) };
         epochs.push((time, label(&decode_text(cell)).ok_or_else(unknown)?));
@@ -73,8 +85,7 @@ pub(super) fn hypnogram(input: Input) -> Result<Hypnogram, Fault> {
 }
 
 impl Table {
-    fn new(input: &Input, options: &Options) -> Result<Self, Fault> {
-        let shape = Shape::of(input)?;
+    fn new(path: PathBuf, name: String, shape: Shape, flags: &Flags) -> Self {
         let mut headings: Vec<_> = shape.names.iter().map(|name| Heading::parse(name)).collect();
         // A column of stamps is one, whatever it is called.
         let is_stamp =
@@ -84,8 +95,8 @@ impl Table {
                 heading.role = Role::Time;
             }
         }
-        let (path, name) = (input.path.clone(), input.name.clone());
-        Ok(Self { path, name, shape, headings, options: options.clone() })
+        let (declared, notes) = (Vec::new(), Notes::default());
+        Self { path, name, shape, headings, declared, flags: flags.clone(), notes }
     }
 
     fn with(&self, role: Role) -> impl Iterator<Item = usize> + use<'_> {
@@ -96,15 +107,50 @@ impl Table {
         self.headings.iter().any(|heading| test(heading.role))
     }
 
+    fn has_waves(&self) -> bool {
+        self.has(Role::is_wave)
+    }
+
+    fn has_signal(&self) -> bool {
+        self.has(|role| role.is_wave() || matches!(role, Role::Single(_) | Role::Labelled))
+    }
+
     fn is_timed(&self) -> bool {
         self.has(|role| matches!(role, Role::Time | Role::Elapsed))
     }
 
+    /// Takes the user's word on what columns hold, in place of any other column for the same.
+    fn declare(&mut self) {
+        let mut declared = self.flags.declared_columns(&self.shape.names);
+        let holds_values = |&column: &usize| {
+            let role = self.headings[column].role;
+            let is_named = role.is_wave() || matches!(role, Role::Single(_) | Role::Rr);
+            is_named || self.open_columns().last() == Some(&column)
+        };
+        let only = || match (0..self.headings.len()).filter(holds_values).collect::<Vec<_>>()[..] {
+            [only] if self.open_columns().len() <= 1 + usize::from(!self.is_timed()) => Some(only),
+            _ => None,
+        };
+        if self.flags.has_bare_declaration() {
+            let column = self.value_column(&self.open_columns()).or_else(only);
+            declared.extend(column.and_then(|column| Some((column, self.flags.declared(None)?))));
+        }
+        for &(column, role) in &declared {
+            let is_rival = |heading: &&mut Heading| {
+                heading.role == role || (role == Role::Time && heading.role == Role::Elapsed)
+            };
+            self.headings.iter_mut().filter(is_rival).for_each(|rival| rival.role = Role::Other);
+            self.declared.push(column);
+        }
+        declared.into_iter().for_each(|(column, role)| self.headings[column].role = role);
+    }
+
     /// Keeps only the signals that `--column` names.
     fn choose(&mut self) -> Result<(), Fault> {
-        let Some(chosen) = self.options.pick(&self.shape.names)? else { return Ok(()) };
+        let Some(chosen) = self.flags.pick(&self.shape.names)? else { return Ok(()) };
         for (column, heading) in self.headings.iter_mut().enumerate() {
             heading.role = match (heading.role, chosen.contains(&column)) {
+                (role, _) if self.declared.contains(&column) => role,
                 (Role::Other, true) => Role::Unknown,
                 (Role::Single(_) | Role::Rr | Role::Wave(_) | Role::Ecg | Role::Unknown, false) => {
                     Role::Other
@@ -113,54 +159,6 @@ impl Table {
             };
         }
         Ok(())
-    }
-
-    /// Settles from the numbers what the names leave open.
-    fn infer(&mut self) -> Result<(), Fault> {
-        const BREATHS_A_MINUTE: std::ops::Range<f64> = 4.0..60.0;
-        for column in self.with(Role::Rr).collect::<Vec<_>>() {
-            let typical = self.shape.typical(column).unwrap_or(0.0);
-            let is_rate = BREATHS_A_MINUTE.contains(&typical) && self.options.unit.is_none();
-            let measure = if is_rate { Measure::BreathingRate } else { Measure::IntervalMs };
-            self.headings[column].role = Role::Single(measure);
-        }
-        let named_signal =
-            self.has(|role| matches!(role, Role::Single(_) | Role::Wave(_) | Role::Ecg));
-        let is_number = |cell: &[u8]| Decimal::Either.parse(bare(cell)).is_some();
-        let mut open: Vec<usize> = self
-            .with(Role::Unknown)
-            .filter(|&column| self.shape.mostly(column, is_number))
-            .collect();
-        let rate_given = waves::stated_rate(self).is_some();
-
-        // An unnamed first column that only rises is a clock, or else numbers the rows.
-        if open.first() == Some(&0) && self.rises(0) && (open.len() > 1 || !rate_given) {
-            let counts_rows = self.shape.numbers(0).zip(self.shape.numbers(0).skip(1));
-            let counts_rows = counts_rows.take(100).all(|(a, b)| b - a == 1.0);
-            let is_clock = !self.is_timed() && !counts_rows;
-            self.headings[0].role = if is_clock { Role::Time } else { Role::Other };
-            open.remove(0);
-        }
-        if named_signal || self.has(|role| role == Role::Stage) {
-            return Ok(());
-        }
-        if open.is_empty() {
-            if singles::are_beats(self)? {
-                self.headings.push(Heading { role: Role::Single(Measure::Beat), unit_s: None });
-            }
-        } else if !rate_given && singles::are_intervals(self, &open)? {
-            self.headings[open[0]].role = Role::Single(Measure::IntervalMs);
-        } else if let Some(kind) = waves::unnamed_kind(self, &open) {
-            open.into_iter().for_each(|column| self.headings[column].role = Role::Wave(kind));
-        }
-        Ok(())
-    }
-
-    fn rises(&self, column: usize) -> bool {
-        const MIN_ROWS: usize = 10;
-        let numbers: Vec<f64> = self.shape.numbers(column).collect();
-        let rising = numbers.windows(2).filter(|pair| pair[1] > pair[0]).count();
-        numbers.len() >= MIN_ROWS && 100 * (rising + 2) >= 99 * numbers.len()
     }
 
     /// The times of the rows in the sample.
@@ -176,6 +174,8 @@ impl Table {
             Some(POLAR_SENSOR_LOGGER)
         } else if named("sample rate") && named("hr (bpm)") {
             Some("Polar Flow")
+        } else if named("com.samsung.") {
+            Some("Samsung Health")
         } else if self.shape.names.iter().any(|name| name.to_lowercase().ends_with("(count/min)")) {
             Some(HEALTH_AUTO_EXPORT)
         } else {

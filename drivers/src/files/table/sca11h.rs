@@ -58,7 +58,8 @@ pub(super) fn read(mut table: Table, mut rows: Rows, first: usize) -> Result<Con
         clock = Clock::of(&table, Pace::Beats)?;
     }
     let mut counter = Counter::new(&table, first - 1);
-    let mut series = Series::new(clock.as_ref().is_some_and(|clock| clock.dated));
+    let mut series =
+        Series::new(clock.as_ref().is_some_and(|clock| clock.dated), Some(Placement::Bed));
     let mut records = Records::default();
     let mut readings = Vec::new();
     while rows.advance()? {
@@ -84,7 +85,8 @@ pub(super) fn read(mut table: Table, mut rows: Rows, first: usize) -> Result<Con
             }
         }
     }
-    series.finish("SCA11H log", Some(Placement::Bed))
+    clock.inspect(|clock| clock.report(&mut series.notes));
+    series.finish("SCA11H log")
 }
 
 fn single(value: &Value) -> Option<(Measure, f32)> {

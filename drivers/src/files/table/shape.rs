@@ -4,14 +4,14 @@ use csv::ByteRecord;
 
 use crate::files::date::Written;
 use crate::files::heading::{Heading, Role, is_unit};
-use crate::files::number::{Decimal, bare, is_blank, median};
+use crate::files::number::{Decimal, bare, is_blank, list, median};
 use crate::files::{Fault, Input, decode_text};
 
 /// Stands for the separator of a table with one column.
 const NO_SEPARATOR: u8 = 0x1f;
 const MAX_COLUMNS: usize = 512;
 /// A count of rows and not of bytes, so that the same table gives the same sample however saved.
-const SAMPLE_ROWS: usize = 4000;
+pub(super) const SAMPLE_ROWS: usize = 4000;
 /// Rows that are enough to tell a separator.
 const TRIAL_ROWS: usize = 300;
 
@@ -48,7 +48,7 @@ impl Shape {
         sample.truncate(SAMPLE_ROWS);
         let width = sample.iter().map(used_width).max().unwrap_or(0);
         if width > MAX_COLUMNS {
-            return Err(Fault::TooLarge(format!("has over {MAX_COLUMNS} columns")));
+            return Err(Fault::TooLarge(format!("it has over {MAX_COLUMNS} columns")));
         }
         let header = header_at.map(|at| preamble[at].clone());
         let name = |column: usize| {
@@ -60,9 +60,16 @@ impl Shape {
         };
         let width = width.max(header.as_ref().map_or(0, used_width)).min(MAX_COLUMNS);
         let names = (0..width).map(name).collect();
+        let (empty, decimals) = (Vec::new(), Vec::new());
+        let mut shape = Self { separator, names, header, preamble, sample: empty, decimals };
+        shape.set_sample(sample);
+        Ok(shape)
+    }
+
+    pub fn set_sample(&mut self, sample: Vec<ByteRecord>) {
         let decimal = |column| Decimal::of(sample.iter().filter_map(|row| row.get(column)));
-        let decimals = (0..width).map(decimal).collect();
-        Ok(Self { separator, names, header, preamble, sample, decimals })
+        self.decimals = (0..self.names.len()).map(decimal).collect();
+        self.sample = sample;
     }
 
     /// `0,812` alone on its line is one number and not two.
@@ -95,9 +102,15 @@ impl Shape {
         self.sample.iter().filter_map(move |row| self.number(row, column))
     }
 
+    /// The same, with the numbers in lists too.
+    pub fn values(&self, column: usize) -> impl Iterator<Item = f64> {
+        let lists = self.sample.iter().filter_map(move |row| list(row.get(column)?));
+        self.numbers(column).chain(lists.flatten().flatten())
+    }
+
     /// The usual size of a column's numbers, leaving out the zeros that stand for none.
     pub fn typical(&self, column: usize) -> Option<f64> {
-        median(self.numbers(column).filter(|number| *number != 0.0))
+        median(self.values(column).filter(|number| *number != 0.0))
     }
 
     fn median(&self, column: usize) -> Option<f64> {
@@ -165,7 +178,9 @@ fn separator(head: &[u8]) -> u8 {
 fn is_value(cell: &[u8]) -> bool {
     let cell = bare(cell);
     let stamp = || !cell.starts_with(b"#") && Written::parse(cell).is_some();
-    Decimal::Either.parse(cell).is_some() || (cell.iter().any(u8::is_ascii_digit) && stamp())
+    Decimal::Either.parse(cell).is_some()
+        || list(cell).is_some()
+        || (cell.iter().any(u8::is_ascii_digit) && stamp())
 }
 
 fn used_width(row: &ByteRecord) -> usize {

@@ -3,15 +3,16 @@
 mod stream;
 
 use super::clock::{Clock, Pace};
+use super::people::People;
 use super::rows::Rows;
 use super::{POLAR_SENSOR_LOGGER, Table};
-use crate::files::ecg::{self, Ecg};
+use crate::files::ecg::{self, Leads};
 use crate::files::heading::Role;
 use crate::files::number::median;
 use crate::files::reorder::Reorder;
-use crate::files::series::WAVE_RATES_HZ;
+use crate::files::series::{WAVE_RATES_HZ, check_throughput};
 use crate::files::text::words;
-use crate::files::{Contents, Fault, Notes, listed};
+use crate::files::{Contents, Fault, Wear, listed};
 use crate::{Placement, WaveKind};
 use stream::{Group, Output, Waves};
 
@@ -26,20 +27,31 @@ pub(super) fn stated_rate(table: &Table) -> Option<f64> {
         let start = before.trim_end_matches(|c: char| c.is_ascii_digit()).len();
         before[start..].parse().ok()
     };
-    table.options.rate_hz.map(f64::from).or_else(column).or_else(named)
+    table.flags.rate_hz.map(f64::from).or_else(column).or_else(named)
+}
+
+/// The starts of words in a file's name.
+const BREATHING: [&str; 3] = ["resp", "breath", "belt"];
+
+fn name_says(table: &Table, starts: &[&str]) -> bool {
+    words(&table.name).iter().any(|word| starts.iter().any(|start| word.starts_with(start)))
+}
+
+/// Whether the file's name says that it holds a waveform.
+pub(super) fn is_named(table: &Table) -> bool {
+    name_says(table, &BREATHING) || name_says(table, &["bcg", "piezo", "wave"])
 }
 
 /// The kind of a wave whose columns do not name one, or `None` if it is of no use.
 pub(super) fn unnamed_kind(table: &Table, columns: &[usize]) -> Option<WaveKind> {
-    let name = words(&table.name);
-    let says = |starts: &[&str]| name.iter().any(|word| starts.iter().any(|s| word.starts_with(s)));
+    let says = |starts: &[&str]| name_says(table, starts);
     let in_mg = |&column: &usize| table.shape.names[column].to_lowercase().ends_with("[mg]");
     if table.app() == Some(POLAR_SENSOR_LOGGER) {
         // Its other streams are a gyroscope, a compass and light.
         (columns.len() == 3 && columns.iter().all(in_mg)).then_some(WaveKind::Acceleration)
     } else if columns.len() == 3 && says(&["wrist", "watch"]) {
         Some(WaveKind::Acceleration)
-    } else if says(&["resp", "breath", "belt"]) {
+    } else if says(&BREATHING) {
         Some(WaveKind::Breathing)
     } else {
         Some(WaveKind::Bed)
@@ -47,13 +59,17 @@ pub(super) fn unnamed_kind(table: &Table, columns: &[usize]) -> Option<WaveKind>
 }
 
 pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
-    let mut notes = Notes::default();
+    let mut notes = table.notes.clone();
     let mut clock = Clock::of(&table, Pace::Samples)?;
     let dated = clock.as_ref().is_some_and(|clock| clock.dated);
     let times = clock.clone().map(|clock| table.times(clock)).unwrap_or_default();
+    let mut people = People::named(&table);
+    let timed = table.shape.sample.iter().zip(times.iter().copied().chain(std::iter::repeat(0.0)));
+    timed.for_each(|(row, time)| people.watch(row, time, 0.0));
+    people.check()?;
     let measured = measure(&times).filter(|_| 2 * times.len() > table.shape.sample.len());
     let stated = stated_rate(&table);
-    let rate_hz = match (table.options.rate_hz, measured) {
+    let rate_hz = match (table.flags.rate_hz, measured) {
         (None, Some((rate_hz, _))) if !stated.is_some_and(|stated| agree(stated, rate_hz)) => {
             rate_hz
         }
@@ -67,13 +83,15 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
     match measured {
         Some((own_hz, _)) if agree(own_hz, rate_hz) => {}
         Some((own_hz, _)) => {
-            notes.remark(format!("read at {rate_hz} Hz as told, but its times say {own_hz:.1} Hz"));
+            notes.remark(format!(
+                "it was read at {rate_hz} Hz as you said, but its times say {own_hz:.1} Hz"
+            ));
             clock = None;
         }
         None => clock = None,
     }
     if table.has(|role| matches!(role, Role::Single(_))) {
-        notes.remark("read the waveform only; choose other columns with --column");
+        notes.remark("only the waveform was read; choose other columns with --column");
     }
     let groups = groups(&table, rate_hz);
     if groups.is_empty() && !table.has(|role| role == Role::Ecg) {
@@ -84,6 +102,7 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
             ecg::SLOWEST_HZ
         )));
     }
+    check_throughput(groups.iter().map(|group| group.columns.len()).sum(), rate_hz)?;
     let in_bed = groups.iter().any(|group| matches!(group.output, Output::Wave(WaveKind::Bed)));
     let mut queue = Reorder::new(dated, ecg::LAG_S);
     queue.notes = notes;
@@ -107,8 +126,8 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
         ended: false,
         queue,
     };
-    let placement = if in_bed { Placement::Bed } else { Placement::WornInBed };
-    Ok(Contents { format, dated, placement, source: Box::new(source) })
+    let wear = if in_bed { Wear::Known(Placement::Bed) } else { Wear::Unknown(Default::default()) };
+    Ok(Contents { format, dated, wear, source: Box::new(source) })
 }
 
 fn agree(one_hz: f64, other_hz: f64) -> bool {
@@ -151,11 +170,17 @@ fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
     }
     // An ECG beside a bed waveform is its reference, and would count each beat twice.
     let in_bed = table.has(|role| role == Role::Wave(WaveKind::Bed));
-    if let Some(column) =
-        table.with(Role::Ecg).next().filter(|_| !in_bed && rate_hz >= ecg::SLOWEST_HZ)
-    {
-        let output = Output::Beats(Ecg::new(rate_hz));
-        groups.push(Group { output, columns: vec![column], scale: 1.0, samples: Vec::new() });
+    let varies = |&column: &usize| {
+        let first = table.shape.numbers(column).next();
+        table.shape.numbers(column).any(|number| Some(number) != first)
+    };
+    // A flat lead may come alive later, but is only taken if there is no better one.
+    let (mut leads, flat): (Vec<_>, Vec<_>) = table.with(Role::Ecg).partition(varies);
+    leads.extend(flat.first().filter(|_| leads.is_empty()));
+    leads.truncate(ecg::MAX_LEADS);
+    if !leads.is_empty() && !in_bed && rate_hz >= ecg::SLOWEST_HZ {
+        let output = Output::Beats(Leads::new(vec![rate_hz; leads.len()]));
+        groups.push(Group { output, columns: leads, scale: 1.0, samples: Vec::new() });
     }
     groups
 }

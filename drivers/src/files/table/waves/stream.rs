@@ -3,7 +3,7 @@
 use super::super::Table;
 use super::super::clock::Clock;
 use super::super::rows::Rows;
-use crate::files::ecg::Ecg;
+use crate::files::ecg::Leads;
 use crate::files::number::is_blank;
 use crate::files::reorder::Reorder;
 use crate::files::{Fault, Notes, Source};
@@ -19,7 +19,7 @@ pub(super) struct Group {
 
 pub(super) enum Output {
     Wave(WaveKind),
-    Beats(Ecg),
+    Beats(Leads),
 }
 
 pub(super) struct Waves {
@@ -123,7 +123,9 @@ impl Waves {
                     self.queue.push(self.start, Value::Wave(wave));
                 }
                 Output::Beats(ecg) => {
-                    for (time, value) in ecg.push(self.start, &group.samples) {
+                    let frames = group.samples.chunks_exact(group.columns.len());
+                    let samples: Vec<f32> = frames.map(|frame| frame[ecg.current()]).collect();
+                    for (time, value) in ecg.push(self.start, &samples) {
                         self.queue.push(time, value);
                     }
                 }
@@ -147,6 +149,7 @@ impl Waves {
             }
             if !self.rows.advance()? {
                 self.break_off();
+                self.clock.iter().for_each(|clock| clock.report(&mut self.queue.notes));
                 self.ended = true;
                 break;
             }

@@ -1,9 +1,12 @@
 //! Dates and times of day in the spellings of apps, spreadsheets and people.
 
+mod half_day;
+
 use jiff::civil::Date;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::DateOrder;
+use super::series::REAL_DATES;
 
 pub(super) const DAY_S: f64 = 86_400.0;
 const HOUR_S: f64 = 3_600.0;
@@ -104,12 +107,16 @@ impl Written {
         if cell.len() > MAX_BYTES {
             return None;
         }
+        if let Some(written) = Self::parse_iso(cell) {
+            return Some(written);
+        }
         let text = match std::str::from_utf8(cell) {
             Ok(text) => text.to_lowercase(),
             Err(_) => super::decode_text(cell).to_lowercase(),
         };
+        let text = if text.is_ascii() { text } else { text.chars().filter_map(plain).collect() };
         let text = text.trim();
-        if let Some(spread) = spread_compact(text) {
+        if let Some(spread) = spread_compact(text).or_else(|| spread_dotted(text)) {
             return Self::parse(spread.as_bytes());
         }
         let Some(colon) = text.find(':') else {
@@ -119,26 +126,78 @@ impl Written {
         let clock = &text[before.len()..];
         let end = clock.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c));
         let (clock, after) = clock.split_at(end.unwrap_or(clock.len()));
-        let mut time_s = time_of_day(clock)?;
+        let (half, before, after) = half_day::split(before, after);
+        let time_s = time_of_day(clock)?;
+        let time_s = Some(half.map_or(time_s, |half| half.apply(time_s)));
 
-        let mut after = after.trim_start();
-        for (mark, add_s) in
-            [("am", 0.0), ("a.m.", 0.0), ("pm", DAY_S / 2.0), ("p.m.", DAY_S / 2.0)]
-        {
-            if let Some(rest) = after.strip_prefix(mark) {
-                time_s = time_s % (DAY_S / 2.0) + add_s;
-                after = rest.trim_start();
-            }
-        }
-        // C's `ctime` puts the year last, and some people the whole date.
         let dated = |text: &str| text.contains(|c: char| c.is_ascii_digit());
-        if after.starts_with(|c: char| c.is_ascii_digit()) {
-            let day = Some(Day::parse(&format!("{before} {after}"))?);
-            return Some(Self { day, time_s: Some(time_s), offset_s: None });
-        }
-        let day = if dated(before) { Some(Day::parse(before)?) } else { None };
-        let offset_s = if after.is_empty() { None } else { Some(offset(after)?) };
-        Some(Self { day, time_s: Some(time_s), offset_s })
+        let offset_s = if after.is_empty() { None } else { offset(after) };
+        // C's `ctime` puts the year last, and an oximeter's app the whole date.
+        let day = match (after.is_empty() || offset_s.is_some(), dated(before)) {
+            (true, true) => Some(Day::parse(before)?),
+            (true, false) => None,
+            (false, _) if dated(after) => Some(Day::parse(&format!("{before} {after}"))?),
+            (false, _) => return None,
+        };
+        let says_utc = after.split(' ').any(|word| matches!(word, "utc" | "gmt"));
+        Some(Self { day, time_s, offset_s: offset_s.or(says_utc.then_some(0.0)) })
+    }
+
+    /// `2024-01-31 23:59:00 +0100` and its close kin, without allocating: exports have millions.
+    fn parse_iso(cell: &[u8]) -> Option<Self> {
+        let two = |text: &[u8], at: usize| match *text.get(at..at + 2)? {
+            [tens @ b'0'..=b'9', ones @ b'0'..=b'9'] => Some((tens - b'0') * 10 + ones - b'0'),
+            _ => None,
+        };
+        let [
+            _,
+            _,
+            _,
+            _,
+            b'-',
+            _,
+            _,
+            b'-',
+            _,
+            _,
+            b' ' | b'T',
+            _,
+            _,
+            b':',
+            _,
+            _,
+            b':',
+            _,
+            _,
+            rest @ ..,
+        ] = cell
+        else {
+            return None;
+        };
+        let year = i16::from(two(cell, 0)?) * 100 + i16::from(two(cell, 2)?);
+        let date = Some(Date::new(year, two(cell, 5)? as i8, two(cell, 8)? as i8).ok()?);
+        let fraction = match rest {
+            [b'.', digits @ ..] => 1 + digits.iter().take_while(|d| d.is_ascii_digit()).count(),
+            _ => 0,
+        };
+        let seconds: f64 = two(cell, 17).and(fast_float2::parse(&cell[17..19 + fraction]).ok())?;
+        let clock = |hours: u8, minutes: u8| {
+            (hours < 24 && minutes < 60)
+                .then(|| f64::from(hours) * HOUR_S + f64::from(minutes) * 60.0)
+        };
+        let time_s = Some(clock(two(cell, 11)?, two(cell, 14)?)? + seconds);
+        let offset_s = match rest[fraction..].trim_ascii_start() {
+            [] => None,
+            b"Z" => Some(0.0),
+            zone @ ([sign @ (b'+' | b'-'), _, _, _, _]
+            | [sign @ (b'+' | b'-'), _, _, b':', _, _]) => {
+                let size_s = clock(two(zone, 1)?, two(zone, zone.len() - 2)?)?;
+                Some(if *sign == b'+' { size_s } else { -size_s })
+            }
+            _ => return None,
+        };
+        let day = Some(Day { day_first: date, month_first: date });
+        (seconds < 61.0).then_some(Self { day, time_s, offset_s })
     }
 
     /// Unix seconds of a full stamp whose date leaves no doubt.
@@ -158,6 +217,30 @@ fn spread_compact(text: &str) -> Option<String> {
     let (time, rest) = rest.split_at_checked(6).filter(|(time, _)| digits(time))?;
     let longer = rest.starts_with(|c: char| c.is_ascii_digit());
     (!longer).then(|| format!("{day} {}:{}:{}{rest}", &time[..2], &time[2..4], &time[4..]))
+}
+
+/// `2024-01-31 23.59.00 +0200`, as Finnish and Danish phones write it, with colons.
+fn spread_dotted(text: &str) -> Option<String> {
+    let mut words = text.split(' ').filter(|word| !word.is_empty());
+    let (day, clock) = (words.next()?, words.next()?);
+    let is_clock =
+        clock.split('.').all(|part| (1..=2).contains(&part.len()) && part.parse::<u8>().is_ok())
+            && clock.matches('.').count() == 2;
+    let rest = words.collect::<Vec<_>>().join(" ");
+    let is_day = day.contains(|c: char| c.is_ascii_digit()) && !day.contains(':');
+    (is_clock && is_day).then(|| format!("{day} {} {rest}", clock.replace('.', ":")))
+}
+
+/// The ASCII form of the digits and spaces that phones write, without marks of direction.
+fn plain(letter: char) -> Option<char> {
+    /// Arabic, Persian, Devanagari and full-width.
+    const ZEROS: [u32; 4] = [0x660, 0x6f0, 0x966, 0xff10];
+    let digit = |zero: &u32| char::from_digit(u32::from(letter).checked_sub(*zero)?, 10);
+    match letter {
+        '\u{200e}' | '\u{200f}' | '\u{61c}' => None,
+        _ if letter.is_whitespace() => Some(' '),
+        _ => ZEROS.iter().find_map(digit).or(Some(letter)),
+    }
 }
 
 /// Hours may pass 24, as they do in elapsed time.
@@ -183,6 +266,17 @@ fn offset(text: &str) -> Option<f64> {
         if digits.len() > 2 { (number / 100, number % 100) } else { (number, 0) };
     let seconds = f64::from(hours) * HOUR_S + f64::from(minutes) * 60.0;
     (seconds < DAY_S).then_some(if text.starts_with('+') { seconds } else { -seconds })
+}
+
+/// The unit in seconds that makes Unix time of a number, if `named` or any does.
+pub(super) fn unix_unit_s(number: f64, named: Option<f64>) -> Option<f64> {
+    /// No counter runs for twenty years, so from 1990 on a number is Unix time.
+    const UNIX_FROM: f64 = 631_152_000.0;
+    let fits = |unit_s: &f64| (UNIX_FROM..REAL_DATES.end).contains(&(number * unit_s));
+    named.map_or_else(
+        || [1.0, 1e-3, 1e-6, 1e-9].into_iter().find(fits),
+        |named| Some(named).filter(fits),
+    )
 }
 
 /// The start of a day, in seconds since 1970 on a wall clock.
@@ -254,6 +348,20 @@ mod tests {
             "2023年11月3日 14:39:15",
             "20231103073915-0700",
             "20231103T143915Z",
+            "14:39:15 Nov 03 2023",
+            "02:39:15PM Nov 3, 2023",
+            "14:39:15 03.11.2023",
+            "2023-11-03 2:39:15\u{202f}p.\u{a0}m. +0000",
+            "2023-11-03 4:39:15 a. m. -1000",
+            "2023-11-03 2:39:15 nachm. +0000",
+            "2023-11-03 2:39:15 μ.μ. +0000",
+            "2023-11-03 午後11:39:15 +0900",
+            "2023-11-04 午前0:39:15 +1000",
+            "2023-11-03 오후 11:39:15 +0900",
+            "2023-11-03 晚上10:39:15 +0800",
+            "2023-11-04 晚上12:39:15 +1000",
+            "٢٠٢٣-١١-٠٣ ٥:٣٩:١٥ م +0300",
+            "2023-11-03 4.39.15 ip. +0200",
         ];
         for text in spellings {
             let instant = Written::instant(text.as_bytes(), &TimeZone::UTC);
