@@ -203,6 +203,8 @@ impl Recorder {
     pub fn forget(&mut self, span: Seconds, history: &mut impl History) {
         let mut outputs = Vec::new();
         self.sleeper.forget(span.start, span.end, &mut outputs);
+        // Its stored copy may be erased too, so it is saved again with the next epoch.
+        self.memory.sensors.clear();
         self.publish(outputs, history);
     }
 

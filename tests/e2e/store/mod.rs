@@ -4,6 +4,7 @@ mod disk;
 mod exchange;
 mod folder;
 mod forget;
+mod import;
 mod kills;
 
 use std::collections::BTreeMap;

@@ -272,7 +272,8 @@ impl Source {
 
     pub(super) fn has_dead_wave(&self) -> bool {
         let is_dead = |waveform: &Waveform| waveform.kind == WaveKind::Bed && waveform.is_dead();
-        self.waveforms.iter().any(is_dead) || self.wave_fault.is_some() && self.waveforms.is_empty()
+        let is_refused = self.wave_fault.is_some() && !self.life.has_shown_vitals();
+        self.waveforms.iter().any(is_dead) || is_refused
     }
 
     fn doubt(&self, now_s: f64) -> Option<Doubt> {

@@ -1,5 +1,6 @@
 //! The store and the outputs, as one sleeper's recorder sees them.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -9,24 +10,30 @@ use hypnod_core::record::{Epoch, Night};
 use hypnod_core::recovery::{Action, History, Memory, Seconds};
 use hypnod_dsp::EpochSignals;
 use jiff::{SignedDuration, Timestamp};
-use sd_notify::NotifyState;
 
 use crate::hub::{Hub, News};
-use crate::run::systemd;
+use crate::run::systemd::Watchdog;
 use crate::store::{BASELINES_NOTE, OLD_BASELINE_NOTE, StoreError, instant};
 
 const MEMORY_NOTE: &str = "recorder";
 /// A night that is scored again later than this is history, and no longer news.
 const NEWS_FOR: SignedDuration = SignedDuration::from_hours(48);
+const LONG_AGO: SignedDuration = SignedDuration::from_hours(7 * 24);
 
 pub(super) struct StoredHistory {
     pub hub: Arc<Hub>,
     pub sleeper: String,
     /// What has been stored, and is yet to be sent to the outputs.
     pub news: Vec<News>,
+    watchdog: RefCell<Watchdog>,
 }
 
 impl StoredHistory {
+    pub(super) fn new(hub: &Arc<Hub>, sleeper: &str) -> Self {
+        let (hub, sleeper) = (Arc::clone(hub), sleeper.to_owned());
+        Self { hub, sleeper, news: Vec::new(), watchdog: Watchdog::new().into() }
+    }
+
     pub(super) fn last_stored_s(&self) -> Option<i64> {
         Some(self.hub.store.last_epoch(&self.sleeper).ok()??.time?.as_second())
     }
@@ -69,7 +76,9 @@ impl History for StoredHistory {
 
     fn epochs(&self, span: Seconds) -> Result<Vec<Epoch>, StoreError> {
         // Scoring a year again takes long, and is no hang.
-        systemd::notify(NotifyState::Watchdog);
+        if instant(span.end) < self.hub.clock.now() - LONG_AGO {
+            self.watchdog.borrow_mut().feed();
+        }
         self.hub.store.published(&self.sleeper, &(instant(span.start)..instant(span.end)))
     }
 

@@ -29,7 +29,7 @@ pub(super) struct SleeperRunner {
     recorder: Recorder,
     history: StoredHistory,
     /// Alive while the store is erasing something.
-    forgetting: Weak<()>,
+    forgetting: Option<Weak<()>>,
 }
 
 /// A sensor under the new settings.
@@ -88,8 +88,7 @@ impl SleeperRunner {
         };
         let (sources, sensors): (Vec<_>, Vec<_>) = plan.into_iter().filter_map(pair).unzip();
         let stager = Staging::new(models, &sleeper.model);
-        let mut history =
-            StoredHistory { hub: Arc::clone(hub), sleeper: sleeper.id.clone(), news: Vec::new() };
+        let mut history = StoredHistory::new(hub, &sleeper.id);
         let (recorder, forgetting, resumed) = match running {
             Some(Self { mut recorder, forgetting, .. }) => {
                 let resumed = recorder.reconfigure(setup, sources, stager, &mut history);
@@ -102,7 +101,7 @@ impl SleeperRunner {
                 let mut recorder =
                     Recorder::new(pipeline, history.baselines(), history.memory(), last_s);
                 let resumed = recorder.resume(last_s, &mut history);
-                (recorder, Weak::new(), resumed)
+                (recorder, None, resumed)
             }
         };
         let (hub, models) = (Arc::clone(hub), models.clone());
@@ -135,7 +134,12 @@ impl SleeperRunner {
     pub(super) fn advance(&mut self, now_s: f64) {
         self.play_replays(now_s);
         self.recorder.advance(now_s, &mut self.history);
-        if self.forgetting.strong_count() == 0 {
+        if self.forgetting.take_if(|guard| guard.strong_count() == 0).is_some() {
+            // From what is left, as after a restart.
+            let resumed = self.recorder.resume(None, &mut self.history);
+            self.report(resumed);
+        }
+        if self.forgetting.is_none() {
             let rescored = self.recorder.rescore_if_due(now_s, &mut self.history);
             self.report(rescored);
         }
@@ -156,8 +160,8 @@ impl SleeperRunner {
         self.recorder.forget(from_s..to_s, &mut self.history);
         self.publish(now_s);
         self.show_status(now_s);
-        let guard = self.forgetting.upgrade().unwrap_or_default();
-        self.forgetting = Arc::downgrade(&guard);
+        let guard = self.forgetting.as_ref().and_then(Weak::upgrade).unwrap_or_default();
+        self.forgetting = Some(Arc::downgrade(&guard));
         guard
     }
 
