@@ -48,11 +48,12 @@ fn night(sleeper: &str, day: u8) -> Value {
     json!({
         "sleeper": sleeper, "start": local("22:00"), "end": local("23:00"),
         "fell_asleep": local("22:10"), "woke_up": local("23:00"),
-        "kind": "main", "model": "made-up", "experimental": false,
+        "kind": "main", "model": "made-up", "experimental": false, "warnings": [],
         "summary": {
             "time_in_bed_min": 60.0, "total_sleep_min": 50.0, "wake_min": 10.0, "light_min": 30.0,
             "deep_min": 20.0, "rem_min": 0.0, "nrem_min": 50.0, "unknown_min": 0.0, "away_min": 0.0,
             "coverage_pct": 100.0, "efficiency_pct": 83.3, "onset_latency_min": 10.0,
+            "bed_coverage_pct": 100.0, "persistent_sleep_latency_min": 10.0,
             "rem_latency_min": null, "waso_min": 0.0, "awakenings": 0, "bed_exits": 0,
             "hr_bpm": 57.1, "rmssd_ms": 38.0, "breaths_per_min": null,
         },
