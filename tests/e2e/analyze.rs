@@ -16,8 +16,10 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
     files
 }
 
+/// The model learnt from these nights, so their kappa is no measure of accuracy. It only shows that
+/// the program still gives the model what the trainer gave it.
 #[test]
-fn every_labelled_night_is_staged_and_evaluate_owns_up_to_its_training() {
+fn regression_on_the_training_nights_which_evaluate_says_are_not_new() {
     let Some(folder) = recording("labelled") else { return };
     let json = stdout(hypnod().args(["evaluate", "--format", "json"]).arg(&folder));
     let result: Value = serde_json::from_str(&json).unwrap();

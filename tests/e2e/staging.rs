@@ -4,6 +4,8 @@ use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use hypnod_dsp::{Beat, EpochSignals, Sample};
+use hypnod_models::{Baseline, Model};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -96,12 +98,15 @@ fn the_home_nights_have_the_medians_of_healthy_sleepers() {
     for (part, whole, healthy) in [
         ("total_sleep_min", "time_in_bed_min", 80.0..=97.0),
         ("deep_min", "total_sleep_min", 10.0..=25.0),
-        ("rem_min", "total_sleep_min", 15.0..=28.0),
+        ("rem_min", "total_sleep_min", 18.0..=26.0),
     ] {
         let percent = |s: &Value| 100.0 * s[part].as_f64().unwrap() / s[whole].as_f64().unwrap();
         let median = hypnod_dsp::stats::median(summaries.iter().map(|s| percent(s) as f32));
         assert!(healthy.contains(&median.unwrap()), "{part}: {median:?} %");
     }
+    let latencies = summaries.iter().map(|s| s["rem_latency_min"].as_f64().unwrap() as f32);
+    let latency = hypnod_dsp::stats::median(latencies).unwrap();
+    assert!((70.0..=120.0).contains(&latency), "the first REM comes after {latency} min");
 }
 
 #[test]
@@ -110,9 +115,8 @@ fn an_hour_awake_in_bed_is_not_sleep() {
     let spans = [awake, awake, awake, awake, (0.0, 8.0 * HOUR_S)];
     let Some(night) = spliced_night(&spans) else { return };
     let (reading, rest) = epochs(&night).split_at(120);
-    // This sleeper lies quite still, and live there is no sleep yet to compare with.
-    for (key, least) in [("stage", 0.8), ("live_stage", 0.45)] {
-        assert!(share(reading, key, "wake") > least, "{key}: {}", share(reading, key, "wake"));
+    for key in ["stage", "live_stage"] {
+        assert!(share(reading, key, "wake") > 0.8, "{key}: {}", share(reading, key, "wake"));
         assert!(share(rest, key, "wake") < 0.3, "{key}");
     }
 }
@@ -208,6 +212,43 @@ fn breathing_alone_and_movement_alone_each_give_a_night() {
     }
 }
 
+/// Beats that slow down and grow calm, with a time out of bed and then only a rate.
+fn made_up_night() -> Vec<EpochSignals> {
+    let mut random = fastrand::Rng::with_seed(8);
+    let epoch = |index: u16| {
+        let mut epoch = EpochSignals::default();
+        let usual_ms = 850.0 + f32::from(index);
+        if index > 100 {
+            epoch.heart_rate.push(Sample { t: 3.0, value: 60.0 + 5.0 * random.f32() });
+        } else if !(60..70).contains(&index) {
+            let beat = |count: u8| Beat {
+                t: f32::from(count),
+                interval_ms: usual_ms + 40.0 * (1.5 * f32::from(count)).sin() + 20.0 * random.f32(),
+                follows: true,
+            };
+            epoch.beats = (0..30).map(beat).collect();
+            epoch.movement = [Some(random.f32().powi(8)); 2];
+        }
+        epoch
+    };
+    (0..140).map(epoch).collect()
+}
+
+#[test]
+fn live_stages_are_the_same_however_the_epochs_are_batched() {
+    let (model, night) = (Model::load("auto").unwrap(), made_up_night());
+    let in_batches_of = |size: usize| -> Vec<_> {
+        let mut live = model.live(&Baseline::default()).unwrap();
+        assert_eq!(live.push(&[]).unwrap(), []);
+        night.chunks(size).flat_map(|epochs| live.push(epochs).unwrap()).collect()
+    };
+    let at_once = in_batches_of(night.len());
+    assert!(at_once[..60].iter().all(Option::is_some) && at_once[65].is_none());
+    for size in [1, 2, 7, 64] {
+        assert_eq!(in_batches_of(size), at_once, "{size}");
+    }
+}
+
 /// A copy of the default model with its manifest changed.
 fn altered_model(alter: impl FnOnce(&mut Value)) -> TempDir {
     let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).join("../models/shipped/auto");
@@ -250,6 +291,21 @@ fn a_model_folder_is_accepted_and_a_wrong_one_is_refused_by_name() {
 }
 
 #[test]
+fn the_model_of_technicians_labels_stages_as_before_by_name_and_from_a_folder() {
+    let Some(rate) = recording("labelled/walch/46343.hr.csv.gz") else { return };
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../models/shipped/classic");
+    for model in [Path::new("classic"), &folder] {
+        let night = analyze([Path::new("--model"), model, &rate]).remove(0);
+        assert_eq!(night["model"], "classic");
+        let count = |key, stage| epochs(&night).iter().filter(|e| e[key] == stage).count();
+        // As the first release gave them, with this model as its default.
+        for (key, stage, before) in [("stage", "wake", 69), ("stage", "rem", 77), ("live_stage", "deep", 141)] {
+            assert!(count(key, stage).abs_diff(before) <= 2, "{key} {stage}: {}", count(key, stage));
+        }
+    }
+}
+
+#[test]
 fn a_missing_or_broken_runtime_names_setup() {
     let folder = TempDir::new().unwrap();
     for library in ["absent.so", "hr.csv"] {
@@ -263,4 +319,5 @@ fn a_missing_or_broken_runtime_names_setup() {
 fn the_models_are_listed_without_a_runtime() {
     let list = stdout(hypnod().arg("models").env("ORT_DYLIB_PATH", "/nowhere"));
     assert!(list.starts_with("auto (default)") && list.contains("walch"), "{list}");
+    assert!(list.contains("(model-labelled)") && list.contains("\nclassic\n"), "{list}");
 }

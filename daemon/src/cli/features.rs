@@ -7,7 +7,6 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::input::{FileFlags, play};
-use crate::playlist::Playlist;
 use crate::staging::{DEFAULT_MODEL, Unstaged};
 
 #[derive(clap::Args)]
@@ -32,7 +31,7 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let mut playlist = Playlist::open(&args.files, &args.flags.options())?;
+    let mut playlist = args.flags.open(&args.files)?;
     let mut out = BufWriter::new(io::stdout().lock());
     let mut has_header = false;
     let waves = hypnod_models::needs_waves(&args.set);

@@ -6,20 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from hypnod_train.degrade import AS_RECORDED
-from hypnod_train.network.examples import WAKE, Example
+from hypnod_train.network.examples import MEAN_RATE, WAKE, Example
 from hypnod_train.network.layers import EMBEDDING, MEMORY
-from hypnod_train.network.layout import RATE, VIEWS, Layout
+from hypnod_train.network.layout import DOUBT, HOURS, RATE, VIEWS, Layout
 from hypnod_train.network.targets import Correction
 
 STRETCH_EPOCHS = 256
 #: How many stretches of a batch may have beats, and how many have none.
 WITH_BEATS, WITHOUT_BEATS = 6, 10
+#: The share of each that comes from scored nights, if there are any. Few of those have beats, and
+#: the network would learn those people by heart.
+SCORED_WITH_BEATS, SCORED_WITHOUT_BEATS = 0.35, 0.55
 #: Altered copies of a night say less than new nights.
 COPY_WEIGHT = 0.6
 
 #: How often a stretch without beats has breathing alone, and a rate has breathing beside it.
 BREATHING_ALONE, BREATHING_BESIDE = 0.14, 0.25
-MOVEMENT_ALONE = 0.08
+MOVEMENT_ALONE = 0.12
 #: How often a signal is lost for part of a stretch, the sleeper gets up, or all sensors pause.
 LOST_MIDWAY, GETS_UP, PAUSE = 0.15, 0.3, 0.1
 #: How often the sleeper has earlier nights, and how far the logs of the rate, its swings and the
@@ -27,6 +30,10 @@ LOST_MIDWAY, GETS_UP, PAUSE = 0.15, 0.3, 0.1
 KNOWN_SLEEPER = 0.4
 NIGHT_TO_NIGHT = np.array([0.06, 0.15, 0.25])
 UNUSUAL_NIGHT, UNUSUAL_FACTOR = 0.15, 3.0
+#: How often a mean rate stands for an uneven pulse, whose log rate may be this much higher.
+UNEVEN_PULSE, UNEVEN_RISE = 0.3, 0.5
+#: How often the sleeper has been in bed for hours before, as one who never gets up has.
+LONG_IN_BED, MAX_HOURS = 0.05, 7.0
 #: The log rate is moved by this much, so that its level does not tell people apart.
 RATE_SHIFT = 0.08
 FEATURE_DROPOUT, FEATURE_GAIN, UNIT_DROPOUT = 0.07, 0.12, 0.1
@@ -47,11 +54,7 @@ def add_earlier_nights(layout: Layout, rows: np.ndarray, random: np.random.Gener
 
 
 class Batches:
-    """`scored_share` of the stretches come from scored nights, where there are both kinds."""
-
-    def __init__(
-        self, layout: Layout, examples: Sequence[Example], scored_share: float, seed: int
-    ) -> None:
+    def __init__(self, layout: Layout, examples: Sequence[Example], seed: int) -> None:
         self._layout, self._examples = layout, examples
         self._random = np.random.default_rng(seed)
         correction = Correction.fit(examples)
@@ -69,13 +72,14 @@ class Batches:
         scored = np.array([each.night.recording.scoring is not None for each in examples])
         has_beats = np.array([layout.has(each.rows, "beats").any() for each in examples])
 
-        def chances(among: np.ndarray) -> np.ndarray:
+        def chances(among: np.ndarray, scored_share: float) -> np.ndarray:
             weights = sizes * (among if among.any() else 1)
             parts = [(scored_share, weights * scored), (1 - scored_share, weights * ~scored)]
             mixed = sum(share * part / part.sum() for share, part in parts if part.any())
             return np.asarray(mixed / np.sum(mixed))
 
-        self._with_beats, self._without_beats = chances(has_beats), chances(~has_beats)
+        self._with_beats = chances(has_beats, SCORED_WITH_BEATS)
+        self._without_beats = chances(~has_beats, SCORED_WITHOUT_BEATS)
         self._has_beats = has_beats
 
     def draw(self) -> Batch:
@@ -108,6 +112,12 @@ class Batches:
         if random.random() < KNOWN_SLEEPER:
             add_earlier_nights(layout, rows, random)
         rows[:, layout.index(RATE)] += random.normal(0, RATE_SHIFT)
+        if example.variant == MEAN_RATE and random.random() < UNEVEN_PULSE:
+            rows[:, layout.index(DOUBT)] = 1
+            rows[:, layout.index(RATE)] += random.uniform(0, UNEVEN_RISE)
+        if start > 0 and random.random() < LONG_IN_BED:
+            hours = rows[:, layout.index(HOURS)]
+            hours[:] = np.minimum(hours + random.uniform(2, MAX_HOURS), MAX_HOURS)
         if not self._has_beats[pick] and random.random() < BREATHING_BESIDE:
             breathing, places = layout.of_view["breathing"], example.places[span]
             recorded = self._recorded[id(example.night)][places][:, breathing]

@@ -24,6 +24,7 @@ WAKE, LIGHT, DEEP, REM = range(len(CLASS_NAMES))
 #: The teacher must be this sure of an epoch for it to be repeated as wake.
 SURE_WAKE = 0.7
 BY_DAY = "awake by day"
+MEAN_RATE = "a mean rate each 30 s"
 
 
 def _sparse(source: Source, random: Generator) -> Source | None:
@@ -41,7 +42,7 @@ def _other_beats(source: Source, random: Generator) -> Source | None:
 #: The variants of a model-labelled night, and their weights beside the night as recorded.
 DEVICES: dict[str, tuple[Degradation, float]] = {
     "a watch's rate": (degrade.watched, 1.0),
-    "a mean rate each 30 s": (degrade.averaged_each_epoch, 0.5),
+    MEAN_RATE: (degrade.averaged_each_epoch, 0.5),
     "a rate each 30 s": (degrade.sampled_each(30), 0.35),
     "a smoothed rate": (degrade.smoothed, 0.5),
     "a sparse rate": (_sparse, 0.25),

@@ -11,14 +11,15 @@ from hypnod_train.network.layers import MEMORY, Scaler, Weights, log_odds
 from hypnod_train.network.layout import DOUBT, Layout
 
 STATE_SHAPE = (1, 1, MEMORY)
-#: An uneven or paced pulse shrinks the log odds by this share, and counts against REM, which it
-#: resembles. No scored night has one, so this is caution and not a measurement.
+#: Left to the plain probabilities, light sleep would take far more than its share of the night.
+CLASS_WEIGHTS = (1.9, 1.0, 2.4, 1.45)
+#: An uneven or paced pulse shrinks the log odds by this share. No scored night has one, so this is
+#: caution and not a measurement.
 DOUBT_SHRINK = 0.45
-DOUBT_ODDS = np.array([0, 0, 0, -0.3])
+#: The class weights shrink with them, or they alone would choose the stage.
+DOUBT_ODDS = -DOUBT_SHRINK * np.log(CLASS_WEIGHTS)
 #: The final form averages its log odds over neighbouring epochs, for fewer changes of stage.
 SMOOTHING = np.array([1, 2, 1]) / 4
-#: Left to the plain probabilities, light sleep would take far more than its share of the night.
-CLASS_WEIGHTS = (1.5, 1.0, 1.6, 1.2)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,6 @@ from hypnod_train.network.examples import WAKE, Example
 from hypnod_train.outcomes import CLASS_NAMES
 from hypnod_train.recordings import UNSCORED
 
-#: Where an epoch has both labels, the technician's counts this much.
-TECHNICIAN_SHARE = 0.75
 #: Keeps the logarithm of a rounded probability finite.
 FLOOR = 0.002
 ONE_HOT = np.eye(len(CLASS_NAMES), dtype=np.float32)
@@ -50,7 +48,6 @@ class Correction:
         targets = softmax(self.sharpness * np.log(example.teacher + FLOOR) + self.bias, axis=1)
         targets *= taught
         scored = example.classes != UNSCORED
-        share = np.where(taught, TECHNICIAN_SHARE, 1.0)[scored]
-        targets[scored] = share * ONE_HOT[example.classes[scored]] + (1 - share) * targets[scored]
+        targets[scored] = ONE_HOT[example.classes[scored]]
         targets[example.by_day] = ONE_HOT[WAKE]
         return np.asarray(targets, np.float32)

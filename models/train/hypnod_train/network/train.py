@@ -33,9 +33,7 @@ from hypnod_train.teacher import Labelled
 
 #: The steps and the learning rate of the first phase, and of the second.
 TAUGHT_STEPS, TAUGHT_RATE = 3000, 0.012
-SCORED_STEPS, SCORED_RATE = 250, 0.004
-#: The share of scored nights in the second phase.
-SCORED_SHARE = 0.5
+SCORED_STEPS, SCORED_RATE = 400, 0.003
 #: The views missing from each row of the known answer, so that every part of a graph is checked.
 QUESTION_LACKS: tuple[list[str], ...] = (
     [],
@@ -117,7 +115,7 @@ class _Run:
         self.trainer = Trainer(layout, Scaler.fit(layout, sample))
 
         def first_phase() -> Network:
-            batches = Batches(layout, taught, scored_share=0, seed=0)
+            batches = Batches(layout, taught, seed=0)
             steps = plan.steps(TAUGHT_STEPS)
             return self.trainer.fit(initial(layout, 0), batches, steps, TAUGHT_RATE)
 
@@ -125,7 +123,7 @@ class _Run:
 
     def fit(self, split: Split) -> Network:
         def second_phase() -> Network:
-            batches = Batches(self.layout, without(self.examples, split.held_out), SCORED_SHARE, 1)
+            batches = Batches(self.layout, without(self.examples, split.held_out), seed=1)
             steps = self.plan.steps(SCORED_STEPS)
             return self.trainer.fit(self.taught.weights, batches, steps, SCORED_RATE)
 
