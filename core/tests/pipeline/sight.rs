@@ -189,3 +189,21 @@ fn tonights_exits_and_the_time_of_falling_asleep_outlast_a_restart() {
     let status = status(hub.pass(MINUTE, asleep));
     assert_eq!((status.bed_exits, minute(status.asleep_since)), (Some(1), Some(70)));
 }
+
+#[test]
+fn epochs_wait_for_a_live_watch_whose_posts_are_a_little_behind() {
+    for (every, behind_s) in [(30, 2.0), (10, 30.0), (60, 5.0)] {
+        let mut hub = Hub::new(&[posting(Placement::WornInBed)], EVENING_S + 1.0);
+        for count in 0..20 * MINUTE / every {
+            let sample = |second: u32| Reading {
+                stamp: Stamp::Utc(hub.now_s - behind_s - f64::from(second)),
+                value: pulse(55.0, count + second),
+            };
+            let post = (0..every).step_by(5).map(sample).collect();
+            hub.take(0, post).pass(every, silent);
+        }
+        let last = hub.store.epochs.values().rev().take(20);
+        assert!(last.into_iter().all(|epoch| epoch.live_stage == Stage::Light), "{every}");
+        assert!(status(&hub).sight.sees_vitals, "{every}");
+    }
+}

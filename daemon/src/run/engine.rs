@@ -114,8 +114,13 @@ impl Engine {
         let tick = self.hub.clock.real(Duration::from_secs(1)).clamp(MIN_TICK, ROUNDS_EVERY);
         let tick_s = tick.as_secs_f64() * self.hub.clock.speed();
         loop {
-            let waited_from_s = self.hub.clock.steady_s();
-            match inbox.recv_timeout(tick) {
+            // Time passes only as far as everything that has arrived is in.
+            let looked_s = self.hub.clock.steady_s();
+            let input = inbox.try_recv().or_else(|_| {
+                self.steady_s = self.steady_s.max(looked_s);
+                inbox.recv_timeout(tick)
+            });
+            match input {
                 Ok(Input::Sensor(id, arrival_s, heard)) => {
                     self.steady_s = self.steady_s.max(arrival_s);
                     let (now_s, arrival_s) = (self.now_s(), self.hub.clock.utc_s(arrival_s));
@@ -125,10 +130,7 @@ impl Engine {
                         runner.advance(now_s);
                     }
                 }
-                Ok(Input::Request(request)) => {
-                    self.steady_s = self.steady_s.max(waited_from_s);
-                    self.answer(request);
-                }
+                Ok(Input::Request(request)) => self.answer(request),
                 Err(RecvTimeoutError::Timeout) => self.steady_s = self.hub.clock.steady_s(),
                 Ok(Input::Stop) | Err(RecvTimeoutError::Disconnected) => return self,
             }

@@ -4,7 +4,7 @@ mod health;
 mod life;
 mod stamps;
 
-use crate::{Reading, Stamp, Value, Wave, WaveKind};
+use crate::{Reading, Value, Wave, WaveKind};
 use hypnod_dsp::raw::Finding;
 use hypnod_dsp::{EPOCH_S, EpochSignals, Trace, activity};
 
@@ -22,8 +22,6 @@ use stamps::Stamps;
 /// The middle of the quarter minute that an activity count covers.
 const COUNT_MIDDLE_S: f64 = 7.5;
 const POSSIBLE_INTERVALS_MS: std::ops::RangeInclusive<f32> = 250.0..=2500.0;
-/// A dated reading that is younger than this was sent as it was measured.
-const FRESH_S: f64 = 120.0;
 
 /// What one source measured in one epoch.
 #[derive(Default)]
@@ -117,12 +115,8 @@ impl Source {
         if readings.is_empty() {
             return readings;
         }
-        let count = readings.len();
         let placed = self.stamps.place(arrival_s, readings);
-        let is_fresh = placed.late.len() < count || placed.late.iter().any(|late| {
-            matches!(late.stamp, Stamp::Utc(t) if arrival_s - t < FRESH_S + self.stamps.slack_s())
-        });
-        self.count_post(arrival_s, is_fresh);
+        self.count_post(arrival_s, placed.is_fresh);
         self.heard_at(arrival_s);
         placed.timed.into_iter().for_each(|(t, value)| self.measure(t, value));
         placed.late
@@ -165,7 +159,11 @@ impl Source {
         let timeout_s = self.stamps.timeout_s() + lag_s;
         let was_heard =
             self.contact.last_arrival_s.is_some_and(|last_s| now_s - last_s < timeout_s);
-        let reached_s = if self.stamps.is_prompt() { now_s - lag_s } else { self.newest_s };
+        let reached_s = if self.stamps.is_prompt() {
+            now_s - lag_s
+        } else {
+            self.newest_s.max(self.stamps.held_until_s())
+        };
         let is_behind = reached_s < end_s
             || self.track.awaits_beats_before(end_s)
             || self.waveforms.iter().any(|waveform| waveform.settled_s() < end_s);

@@ -21,6 +21,8 @@ const MAX_HELD: usize = 100_000;
 pub(super) struct Placed {
     pub timed: Vec<(f64, Value)>,
     pub late: Vec<Reading>,
+    /// Some of it was sent as it was measured.
+    pub is_fresh: bool,
 }
 
 pub(super) struct Stamps {
@@ -90,8 +92,9 @@ impl Stamps {
 
     pub(super) fn place(&mut self, arrival_s: f64, readings: Vec<Reading>) -> Placed {
         let ages = self.ages(arrival_s, &readings);
-        let mut placed = Placed { timed: Vec::with_capacity(readings.len()), late: Vec::new() };
-        let mut newest_dated_s = None;
+        let is_fresh = self.learn_delay(arrival_s, &readings);
+        let mut placed =
+            Placed { timed: Vec::with_capacity(readings.len()), late: Vec::new(), is_fresh };
         for (reading, age_s) in readings.into_iter().zip(ages) {
             match reading.stamp {
                 Stamp::Utc(t) if measured_at(t, &reading.value) < self.closed_s => {
@@ -101,7 +104,6 @@ impl Stamps {
                     if t < arrival_s + MAX_AHEAD_S + self.slack_s()
                         && self.held.len() < MAX_HELD =>
                 {
-                    newest_dated_s = Some(t.max(newest_dated_s.unwrap_or(t)));
                     let key = ((t * 1e3).round() as i64, kind(&reading.value));
                     if !self.released.contains(&key) {
                         self.held.insert(key, reading.value);
@@ -112,8 +114,38 @@ impl Stamps {
                 _ => {}
             }
         }
-        self.dated_delay_s = newest_dated_s.map(|t| arrival_s - t).or(self.dated_delay_s);
         placed
+    }
+
+    /// Learns how long epochs should wait for dated readings, and says whether any reading is fresh.
+    fn learn_delay(&mut self, arrival_s: f64, readings: &[Reading]) -> bool {
+        let ages = readings.iter().filter_map(|reading| match reading.stamp {
+            Stamp::Utc(t) => {
+                Some(arrival_s - t).filter(|age_s| *age_s > -MAX_AHEAD_S - self.slack_s())
+            }
+            _ => None,
+        });
+        let Some((youngest_s, oldest_s)) = ages.clone().reduce(f64::min).zip(ages.reduce(f64::max))
+        else {
+            return true;
+        };
+        let is_fresh = |age_s: f64| age_s < MAX_BATCH_S + self.slack_s();
+        let (is_any_fresh, is_all_fresh) = (is_fresh(youngest_s), is_fresh(oldest_s));
+        if is_any_fresh {
+            self.dated_delay_s = Some(youngest_s);
+        }
+        if is_all_fresh {
+            self.batch_s = self.batch_s.max(oldest_s);
+        }
+        is_any_fresh
+    }
+
+    /// How far the dated readings that wait for their epochs are complete.
+    pub(super) fn held_until_s(&self) -> f64 {
+        self.held
+            .keys()
+            .next_back()
+            .map_or(f64::NEG_INFINITY, |(ms, _)| *ms as f64 / 1e3 - OVERLAP_S)
     }
 
     /// The dated readings that an epoch ending at `end_s` needs, in order.
