@@ -65,6 +65,7 @@ impl Staging {
             stages: Some(model.stage_night(epochs).map_err(|error| error.to_string())?),
             model: model.manifest().name.clone(),
             experimental: model.manifest().experimental,
+            rough: model.manifest().is_rough(epochs),
             note: None,
         })
     }

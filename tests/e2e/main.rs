@@ -4,9 +4,11 @@
 mod analyze;
 mod care;
 mod daemon;
+mod days;
 mod devices;
 mod files;
 mod fusion;
+mod hearts;
 mod layout;
 mod mqtt;
 mod papers;

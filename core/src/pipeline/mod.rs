@@ -91,6 +91,8 @@ pub trait Stager: Send {
 pub struct Rescored {
     pub model: String,
     pub experimental: bool,
+    /// The model is known to be weak on this kind of input.
+    pub rough: bool,
     /// `None` leaves the live stages standing.
     pub stages: Option<Vec<Option<Scored>>>,
     pub note: Option<String>,

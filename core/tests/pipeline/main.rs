@@ -93,8 +93,9 @@ struct Room {
     out: Vec<Output>,
 }
 
+/// It drifts, since one that never does is taken for a pacemaker's.
 fn pulse(rate: f32, second: u32) -> Value {
-    Value::HeartRate(rate + (second % 3) as f32 * 0.1)
+    Value::HeartRate(rate + (second % 3) as f32 * 0.1 + (second / 60 % 4) as f32 - 1.5)
 }
 
 fn asleep(second: u32) -> Vec<Value> {

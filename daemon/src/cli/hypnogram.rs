@@ -2,7 +2,7 @@
 
 use jiff::tz::TimeZone;
 
-use hypnod_core::record::{Epoch, Kind, Night, Stage, Summary};
+use hypnod_core::record::{Epoch, Kind, Night, Stage};
 
 const WIDTH: usize = 70;
 const MARGIN: usize = 9;
@@ -21,10 +21,11 @@ pub(super) fn page(night: &Night, zone: &TimeZone) -> String {
         if night.experimental { " (experimental: trained on stand-in signals)" } else { "" };
     let mut lines = vec![format!("{kind}{when}, model {}{caution}", night.model)];
     lines.extend(night.note.clone());
+    lines.extend(night.warnings.iter().map(|warning| format!("Warning: {}", warning.text)));
     lines.push(String::new());
     lines.extend(chart(&night.epochs, zone));
     lines.push(String::new());
-    let figures = figures(&night.summary).into_iter();
+    let figures = figures(night).into_iter();
     lines.extend(figures.filter_map(|(name, figure)| Some(format!("{name:<24}{}", figure?))));
     lines.join("\n") + "\n"
 }
@@ -74,14 +75,21 @@ fn chart(epochs: &[Epoch], zone: &TimeZone) -> Vec<String> {
     rows
 }
 
-fn figures(summary: &Summary) -> Vec<(&'static str, Option<String>)> {
+fn figures(night: &Night) -> Vec<(&'static str, Option<String>)> {
+    let summary = &night.summary;
+    let exits = ("Bed exits", summary.bed_exits.map(|count| count.to_string()));
     let share = |minutes: f32| match summary.total_sleep_min {
         0.0 => span(minutes),
         sleep => format!("{} ({:.0} %)", span(minutes), 100.0 * minutes / sleep),
     };
     let if_any = |minutes: f32| (minutes > 0.0).then(|| span(minutes));
+    let in_bed = ("Time in bed", Some(span(summary.time_in_bed_min)));
+    let out_of_bed = ("Out of bed", if_any(summary.away_min));
+    if !night.has_stages() {
+        return vec![in_bed, out_of_bed, exits, ("Total sleep", Some("not known".into()))];
+    }
     vec![
-        ("Time in bed", Some(span(summary.time_in_bed_min))),
+        in_bed,
         ("Total sleep", Some(span(summary.total_sleep_min))),
         ("  light", summary.light_min.map(share)),
         ("  deep", summary.deep_min.map(share)),
@@ -89,13 +97,13 @@ fn figures(summary: &Summary) -> Vec<(&'static str, Option<String>)> {
         ("  REM", Some(share(summary.rem_min))),
         ("Awake", Some(span(summary.wake_min))),
         ("Unknown", if_any(summary.unknown_min)),
-        ("Out of bed", if_any(summary.away_min)),
+        out_of_bed,
         ("Efficiency", summary.efficiency_pct.map(|share| format!("{share:.1} %"))),
-        ("Sleep onset latency", summary.onset_latency_min.map(span)),
+        ("Fell asleep after", summary.persistent_sleep_latency_min.map(span)),
         ("REM latency", summary.rem_latency_min.map(span)),
         ("Wake after sleep onset", summary.waso_min.map(span)),
         ("Awakenings", summary.awakenings.map(|count| count.to_string())),
-        ("Bed exits", summary.bed_exits.map(|count| count.to_string())),
+        exits,
         ("Heart rate asleep", summary.hr_bpm.map(|rate| format!("{rate:.1} a minute"))),
         ("Breathing asleep", summary.breaths_per_min.map(|rate| format!("{rate:.1} a minute"))),
     ]

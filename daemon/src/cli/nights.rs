@@ -76,16 +76,18 @@ fn cells(sleeper: &str, night: &Night) -> [String; 10] {
     };
     let kind = if night.kind == Kind::Main { "main" } else { "nap" };
     let summary = &night.summary;
+    let staged = |minutes: Option<f32>| or_dash(minutes.filter(|_| night.has_stages()).map(hours));
+    let seen_pct = summary.bed_coverage_pct.filter(|_| !night.has_stages());
     [
         sleeper.to_owned(),
         clock(night.start, "%a %Y-%m-%d %H:%M"),
         clock(night.end, "%H:%M"),
         format!("{kind}{}", if night.experimental { "*" } else { "" }),
         hours(summary.time_in_bed_min),
-        hours(summary.total_sleep_min),
-        or_dash(summary.deep_min.map(hours)),
-        hours(summary.rem_min),
+        staged(Some(summary.total_sleep_min)),
+        staged(summary.deep_min),
+        staged(Some(summary.rem_min)),
         or_dash(summary.bed_exits.map(|exits| exits.to_string())),
-        format!("{}%", summary.coverage_pct.floor()),
+        format!("{}%", seen_pct.unwrap_or(summary.coverage_pct).floor()),
     ]
 }

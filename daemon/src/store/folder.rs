@@ -20,7 +20,7 @@ pub(super) struct Claim {
     path: PathBuf,
     /// The lock is on the folder itself, which needs no writing and leaves no file behind.
     handle: File,
-    /// What is wrong with the file that names the format; a missing one counts as torn.
+    /// What is wrong with the file that names the format; a missing or older one counts as torn.
     label: Health,
 }
 
@@ -41,6 +41,8 @@ impl Claim {
                 Ok(found) if found > FORMAT => {
                     return Err(StoreError::Newer { folder: path.to_owned(), found });
                 }
+                // Its records are read as they are, so only the label has to be written again.
+                Ok(1..) => Health::Torn,
                 _ => Health::Damaged,
             },
         };

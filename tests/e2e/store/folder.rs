@@ -30,14 +30,21 @@ fn assert_holds(actual: &Value, expected: &Value) {
 }
 
 #[test]
-fn a_store_of_format_1_opens_whole() {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/store-1");
+fn a_store_of_any_format_opens_whole() {
+    ["store-1", "store-2"].into_iter().for_each(assert_opens_whole);
+}
+
+fn assert_opens_whole(name: &str) {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures").join(name);
     let daemon = Daemon::configure(&quiet(&["left", "right"]));
     stdout(
         std::process::Command::new("cp").arg("-r").arg(fixture.join("data")).arg(daemon.path("")),
     );
     let expected = serde_json::from_str(&text_of(&fixture.join("export.json.gz"))).unwrap();
     assert_holds(&export(&daemon, &[]), &expected);
+    // An older release must keep away once something newer may have been written.
+    import(&daemon, &json!({"nights": [night("left", 20)]}));
+    assert_eq!(text_of(&daemon.path("data/format")), "2\n");
     assert!(!daemon.path("data/set-aside").exists());
 
     let copy = Daemon::configure(&quiet(&["left", "right"]));
@@ -50,7 +57,7 @@ fn a_store_from_a_newer_version_is_refused_untouched() {
     let daemon = Daemon::configure(&quiet(&["left"]));
     import(&daemon, &json!({"nights": [night("left", 1)]}));
     let data = daemon.path("data");
-    std::fs::write(data.join("format"), "2\n").unwrap();
+    std::fs::write(data.join("format"), "99\n").unwrap();
     let state = || {
         let changed =
             |path: &PathBuf| path.metadata().map(|it| (it.ctime(), it.ctime_nsec())).unwrap();

@@ -20,7 +20,7 @@ pub(crate) struct Replay<'a> {
 impl Sleeper {
     /// Drops the open night, to build it again from the epochs that the replay is given.
     pub(crate) fn replay(&mut self, from_s: i64, last_main: Option<Stay>) -> Replay<'_> {
-        self.nights.reset(last_main);
+        self.nights.reset(from_s, last_main);
         (self.wakefulness, self.exits, self.asleep_changed_s) = Default::default();
         Replay { sleeper: self, from_s, next_s: i64::MIN }
     }

@@ -1,4 +1,5 @@
-//! Format 1: the bytes on disk. Every later release has to read them.
+//! The bytes on disk. Every later release has to read them. Format 2 is format 1 with the
+//! variants named `V2`.
 //!
 //! The types here are written with postcard, which stores fields and variants by position and
 //! names nothing. So no field or variant is ever changed, moved or removed. New content is a new
@@ -21,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Result, StoreError};
 
-pub(super) const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 2;
 
 const PLAIN: u8 = 0;
 const DEFLATED: u8 = 1;
