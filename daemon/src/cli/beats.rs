@@ -1,4 +1,4 @@
-//! `hypnod beats`: the beat intervals in a raw bed waveform, as CSV.
+//! `hypnod beats`: the beat intervals in a raw waveform, as CSV.
 
 use std::io::{BufWriter, Write};
 use std::path::PathBuf;
@@ -20,6 +20,12 @@ pub(super) struct Args {
     /// The column to read, or several with commas between them [default: all, fused]
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+    /// Read only the rows with this value
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    filters: Vec<files::Filter>,
+    /// What a column holds: bed-wave, pulse-wave, ecg, time or nothing
+    #[arg(long = "holds", value_name = "COLUMN=KIND")]
+    declarations: Vec<files::Declaration>,
     /// How to find the beats
     #[arg(long, value_enum, default_value_t = Method::Auto)]
     method: Method,
@@ -36,11 +42,22 @@ enum Method {
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let name = args.file.display();
     let options = files::Options { rate_hz: args.rate, column: args.column, ..Default::default() };
-    let mut recording = files::open(&args.file, &options)?;
+    let mut hints = files::Hints::default();
+    (hints.filters, hints.declarations) = (args.filters, args.declarations);
+    let mut recording = files::open_with(&args.file, &options, &hints)?;
+    let recording_format = recording.format;
     let mut out = BufWriter::new(std::io::stdout().lock());
-    let mut listing = None;
+    let (mut listing, mut traced) = (None, Vec::new());
     for reading in &mut recording {
         let reading = reading?;
+        // The reader itself finds the beats of an ECG or a pulse wave.
+        if let (Stamp::Counter(t) | Stamp::Utc(t), Value::Interval { ms }) =
+            (reading.stamp, &reading.value)
+            && matches!(recording_format, "waveform" | "EDF")
+            && listing.is_none()
+        {
+            traced.push((t, *ms));
+        }
         let Value::Wave(wave) = reading.value else { continue };
         let listing = match &mut listing {
             Some(listing) => listing,
@@ -55,7 +72,14 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         listing.write(&mut out)?;
     }
     let Some(mut listing) = listing else {
-        bail!("{name}: holds no waveform; give a table with a row per sample, and its --rate");
+        if traced.is_empty() {
+            bail!(
+                "{name}: it holds no waveform; give a table with a row per sample, and its --rate"
+            );
+        }
+        writeln!(out, "t_s,interval_ms,quality")?;
+        traced.iter().try_for_each(|(t, ms)| writeln!(out, "{t:.3},{ms:.1},"))?;
+        return Ok(out.flush()?);
     };
     listing.analyser.finish(&mut listing.findings);
     listing.write(&mut out)?;

@@ -1,6 +1,7 @@
 //! What the name of a column says about it.
 
 use crate::WaveKind;
+use crate::files::beats::Trace;
 use crate::files::series::Measure;
 use crate::files::text::words;
 
@@ -16,7 +17,8 @@ pub(super) enum Role {
     /// `RR` is a beat interval to some and a respiration rate to others.
     Rr,
     Wave(WaveKind),
-    Ecg,
+    /// A waveform from which only the beats are taken.
+    Beats(Trace),
     Stage,
     /// Says what the row measures, and the value that it says it of.
     Label,
@@ -30,7 +32,7 @@ pub(super) enum Role {
 
 impl Role {
     pub fn is_wave(self) -> bool {
-        matches!(self, Self::Wave(_) | Self::Ecg)
+        matches!(self, Self::Wave(_) | Self::Beats(_))
     }
 }
 
@@ -83,8 +85,12 @@ const NAMES: &[(Role, &str)] = &[
 
 /// Words that make a waveform of a column, with any number after them.
 const WAVES: &[(Role, &str)] = &[
-    (Role::Ecg, "ecg ekg ecgl ecgr ekgl ekgr ecgi ecgii ecgiii mli mlii mliii mcl avr avl avf"),
-    (Role::Other, "eeg eog emg ppg pleth temp temperature humidity"),
+    (
+        Role::Beats(Trace::Ecg),
+        "ecg ekg ecgl ecgr ekgl ekgr ecgi ecgii ecgiii mli mlii mliii mcl avr avl avf",
+    ),
+    (Role::Beats(Trace::Pulse), "ppg pleth"),
+    (Role::Other, "eeg eog emg temp temperature humidity"),
     (Role::Wave(WaveKind::Bed), "bcg piezo ballistocardiogram loadcell geophone"),
     (
         Role::Wave(WaveKind::Breathing),
@@ -201,8 +207,8 @@ mod tests {
             ("com.samsung.health.heart_rate.heart_rate", heart_rate),
             ("com.samsung.health.heart_rate.min", Role::Other),
             ("RespRate.2s", Role::Single(Measure::BreathingRate)),
-            ("MLII", Role::Ecg),
-            ("ECGL", Role::Ecg),
+            ("MLII", Role::Beats(Trace::Ecg)),
+            ("ECGL", Role::Beats(Trace::Ecg)),
             ("LC_BCG0", Role::Wave(WaveKind::Bed)),
             ("Breathing interval [rpm]", Role::Unknown),
         ];

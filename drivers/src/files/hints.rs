@@ -4,6 +4,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::beats::Trace;
 use super::heading::Role;
 use super::input::Progress;
 use super::series::Measure;
@@ -47,11 +48,10 @@ const KINDS: [(&str, Role); 12] = [
     ("in-bed", Role::Single(Measure::Presence)),
     ("movement", Role::Single(Measure::Movement)),
     ("activity", Role::Single(Measure::Activity)),
-    // The search for beats learns their shape from the signal, so it finds a finger's as well.
-    ("pulse-wave", Role::Wave(WaveKind::Bed)),
+    ("pulse-wave", Role::Beats(Trace::Pulse)),
     ("bed-wave", Role::Wave(WaveKind::Bed)),
     ("breathing-wave", Role::Wave(WaveKind::Breathing)),
-    ("ecg", Role::Ecg),
+    ("ecg", Role::Beats(Trace::Ecg)),
     ("time", Role::Time),
     ("nothing", Role::Other),
 ];

@@ -2,9 +2,9 @@
 
 mod apple_health;
 mod archive;
+mod beats;
 pub mod capture;
 mod date;
-mod ecg;
 mod edf;
 mod error;
 mod flags;
@@ -123,6 +123,9 @@ fn recognise(input: Input, flags: &Flags) -> Result<Contents, Fault> {
         [b'<', ..] => apple_health::read(input, flags),
         head if json::is_json(head) => json::read(input, flags),
         head if polar_hrm::is_hrm(head) => polar_hrm::read(input, flags),
+        head if json::follows_text(head) => {
+            Err(Fault::Foreign { kind: "JSON with other text above it", fix: "remove that text" })
+        }
         _ => table::read(input, flags),
     }
 }

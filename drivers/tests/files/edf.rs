@@ -3,7 +3,7 @@
 use hypnod_drivers::files::Options;
 use hypnod_drivers::{Placement, Value, WaveKind};
 
-use crate::waves::{assert_intervals_match, beats, ecg};
+use crate::waves::{assert_intervals_match, beats, ecg, pulse_wave};
 use crate::{assert_refused, instant, read, read_as, read_with, utc};
 
 const START: &str = "31.01.2423.00.00";
@@ -97,13 +97,12 @@ fn a_pulse_is_known_by_the_names_that_recorders_give_it() {
 
 #[test]
 fn a_pulse_that_is_a_waveform_asks_what_it_is() {
-    let wave = (0..2000).map(|n| (600.0 + 300.0 * (f64::from(n) / 8.0).sin()) as i16);
+    let beats = beats(40.0);
+    let wave = (0..2000).map(|n| (600.0 + 300.0 * pulse_wave(&beats, f64::from(n) / 50.0)) as i16);
     let file = [header(START, "", &[("Pulse", 100)]), words(wave)].concat();
     assert_refused(&file, "--holds Pulse=pulse-wave");
-    assert_eq!(
-        read_with("a", file, &[("--holds", "Pulse=pulse-wave")]).unwrap().samples().len(),
-        2000
-    );
+    let read = read_with("a", file, &[("--holds", "Pulse=pulse-wave")]).unwrap();
+    assert_eq!(read.intervals().len(), beats.len() - 1);
 }
 
 /// Two leads of 200 Hz. `first` makes the first from the second, and from the sample's number.

@@ -143,4 +143,5 @@ fn a_mats_changes_hold_until_it_goes_offline() {
 fn only_json_that_is_not_well_formed_is_called_broken() {
     assert_refused(r#"[{"time":1741129200,"hr":60},{"ti"#, "broken JSON");
     assert_refused(r#"{"time":1741129200,"hr":60} and so on"#, "broken JSON");
+    assert_refused("```json\n[\n{\"hr\": 60}\n]\n```", "JSON with other text above it");
 }

@@ -79,7 +79,7 @@ fn a_waveform_under_the_name_of_a_rate_is_refused_until_the_user_names_it() {
     assert_refused(&text, "--holds pulse=pulse-wave");
     for declaration in ["pulse=pulse-wave", "pulse-wave"] {
         let read = read_with("night", &text, &[("--holds", declaration)]).unwrap();
-        assert_eq!((read.waves()[0].1.rate_hz, read.samples().len()), (100.0, 3000));
+        assert!(read.intervals().len() > 25 && (read.intervals()[9].1 - 1005.3).abs() < 3.0);
     }
 }
 

@@ -155,3 +155,31 @@ fn an_ecg_of_noise_gives_no_beats() {
     let message = read_as("strap.130hz", table("ecg", 300 * 130, noise), &utc()).unwrap_err();
     assert!(message.contains("holds no night"), "{message}");
 }
+
+/// A made-up pulse wave with a second hump, and the drift of breathing.
+pub fn pulse_wave(beats: &[f64], time: f64) -> f64 {
+    let bump = |at: f64, width: f64| (-((time - at) / width).powi(2)).exp();
+    let beat =
+        |&at: &f64| bump(at, if time < at { 0.07 } else { 0.13 }) + 0.3 * bump(at + 0.33, 0.1);
+    beats.iter().filter(|at| (*at - time).abs() < 1.0).map(beat).sum::<f64>()
+        + 0.3 * (1.4 * time).sin()
+}
+
+#[test]
+fn a_pulse_wave_gives_its_intervals_either_way_up_and_noise_gives_none() {
+    let beats = beats(45.0);
+    for gain in [900.0, -0.5] {
+        let sample = |n| format!("{:.5}", gain * pulse_wave(&beats, n as f64 / 64.0));
+        let read = read_as("finger.64hz", table("ppg", 45 * 64, sample), &utc()).unwrap();
+        assert_intervals_match(&read.intervals(), &beats);
+    }
+    let noise = |n: usize| fastrand::Rng::with_seed(n as u64).f64().to_string();
+    assert!(read_as("finger.64hz", table("ppg", 300 * 64, noise), &utc()).is_err());
+}
+
+#[test]
+fn a_flat_first_lead_of_a_table_gives_way_to_the_second() {
+    let beats = beats(45.0);
+    let text = table("ecg1,ecg2", 45 * 130, |n| format!("0,{:.5}", ecg(&beats, n as f64 / 130.0)));
+    assert_intervals_match(&read_as("holter.130hz", text, &utc()).unwrap().intervals(), &beats);
+}

@@ -2,7 +2,7 @@
 
 use super::header::{Header, Signal};
 use crate::WaveKind;
-use crate::files::ecg::{self, Leads};
+use crate::files::beats::{self, Leads, Trace};
 use crate::files::error::excerpt;
 use crate::files::flags::Flags;
 use crate::files::heading::{Heading, Role, has};
@@ -21,7 +21,7 @@ pub(super) enum Channel {
         signals: Vec<Signal>,
         latest: f64,
     },
-    Ecg(Leads, Vec<Signal>),
+    Beats(Leads, Vec<Signal>),
 }
 
 /// The best signal of each use, but every signal of a bed. `preview` is the first records.
@@ -49,13 +49,13 @@ pub(super) fn choose(
         let role = match (declared.unwrap_or_else(|| role(signal)), &chosen) {
             (role, _) if declared.is_some() => role,
             (_, Some(chosen)) if !chosen.contains(&place) => continue,
-            (role @ (Role::Wave(_) | Role::Single(_) | Role::Ecg), _) => role,
+            (role @ (Role::Wave(_) | Role::Single(_) | Role::Beats(_)), _) => role,
             (_, Some(_)) => Role::Wave(WaveKind::Bed),
             (_, None) => continue,
         };
         let min_hz = match role {
             Role::Wave(_) => *WAVE_RATES_HZ.start(),
-            Role::Ecg => ecg::SLOWEST_HZ,
+            Role::Beats(trace) => trace.min_hz(),
             Role::Single(Measure::HeartRate | Measure::BreathingRate) if signal.scale.is_some() => {
                 f64::MIN_POSITIVE
             }
@@ -79,6 +79,13 @@ pub(super) fn choose(
         usable.push(((declared.is_none(), changes == 0.0), role, signal));
     }
     usable.sort_by_key(|(rank, role, _)| (rank.0, rank.1 && *role != Role::Wave(WaveKind::Bed)));
+    // A pulse wave is the last resort, and two sources of beats would count each twice.
+    let pulse = Role::Beats(Trace::Pulse);
+    if usable.iter().any(|&((by_label, _), role, _)| role == pulse && !by_label) {
+        usable.retain(|signal| signal.1 != Role::Beats(Trace::Ecg));
+    } else if usable.iter().any(|signal| signal.1 != pulse) {
+        usable.retain(|signal| signal.1 != pulse);
+    }
 
     let mut channels = Vec::new();
     for (index, &(_, role, first)) in usable.iter().enumerate() {
@@ -96,10 +103,11 @@ pub(super) fn choose(
             Role::Single(measure) => {
                 Channel::Rate { measure, signals: alike.collect(), latest: f64::MIN }
             }
-            _ => {
-                let signals: Vec<_> = alike.take(ecg::MAX_LEADS).collect();
-                Channel::Ecg(Leads::new(signals.iter().map(rate_hz).collect()), signals)
+            Role::Beats(trace) => {
+                let signals: Vec<_> = alike.take(beats::MAX_LEADS).collect();
+                Channel::Beats(Leads::new(trace, signals.iter().map(rate_hz).collect()), signals)
             }
+            _ => continue,
         });
     }
     if channels.is_empty() {
@@ -134,11 +142,13 @@ fn role(signal: &Signal) -> Role {
     match (Heading::parse(&signal.label).role, names::subject(&signal.label)) {
         (role @ Role::Single(_), _) => role,
         // `ECG HR` is a rate, and `Resp` in breaths a minute is one too.
-        (Role::Ecg | Role::Unknown, Subject::Measure(measure)) => Role::Single(measure),
+        (Role::Beats(Trace::Ecg) | Role::Unknown, Subject::Measure(measure)) => {
+            Role::Single(measure)
+        }
         (Role::Wave(WaveKind::Breathing) | Role::Rr, _) if per_minute => {
             Role::Single(Measure::BreathingRate)
         }
-        (Role::Unknown, Subject::Unknown) if is_lead => Role::Ecg,
+        (Role::Unknown, Subject::Unknown) if is_lead => Role::Beats(Trace::Ecg),
         (role, _) => role,
     }
 }

@@ -11,7 +11,7 @@ use super::input::Stream;
 use super::reorder::Reorder;
 use super::series::REAL_DATES;
 use super::wear::Coverage;
-use super::{Contents, Fault, Input, Notes, Source, Wear, date, ecg};
+use super::{Contents, Fault, Input, Notes, Source, Wear, beats, date};
 use crate::{Placement, Reading, Value, Wave, WaveKind};
 pub(super) use annotations::hypnogram;
 use channels::Channel;
@@ -47,7 +47,7 @@ pub(super) fn read(input: Input, flags: &Flags) -> Result<Contents, Fault> {
     let start = header.start_s.and_then(|wall_s| date::to_utc(wall_s, &flags.zone, None));
     let start = start.filter(|start| REAL_DATES.contains(start));
     let dated = start.is_some();
-    let mut queue = Reorder::new(dated, header.record_s.min(PART_S) + ecg::LAG_S);
+    let mut queue = Reorder::new(dated, header.record_s.min(PART_S) + beats::LAG_S);
     let channels = channels::choose(&header, &preview, flags, &mut queue.notes)?;
     if !dated {
         queue.notes.remark("its start is not a possible date, so its times count from 0");
@@ -129,7 +129,7 @@ impl Records {
                         }
                     }
                 }
-                Channel::Ecg(leads, signals) => {
+                Channel::Beats(leads, signals) => {
                     let (time, _, samples) = cut(&signals[leads.current()]);
                     for (time, value) in leads.push(time, &samples) {
                         self.queue.push(time, value);
@@ -141,7 +141,7 @@ impl Records {
 
     fn finish_beats(&mut self) {
         for channel in &mut self.channels {
-            if let Channel::Ecg(leads, _) = channel {
+            if let Channel::Beats(leads, _) = channel {
                 leads.finish().into_iter().for_each(|(time, value)| self.queue.push(time, value));
             }
         }

@@ -41,6 +41,13 @@ pub(super) fn is_json(head: &[u8]) -> bool {
     }
 }
 
+/// Whether JSON follows a comment or the fence that a chat program puts around it.
+pub(super) fn follows_text(head: &[u8]) -> bool {
+    let is_remark = |line: &&[u8]| line.is_empty() || matches!(line[0], b'`' | b'/' | b'#');
+    let mut lines = head.split(|byte| *byte == b'\n').map(<[u8]>::trim_ascii).skip_while(is_remark);
+    matches!(lines.next(), Some(b"[" | b"{" | [b'[', b'{', ..] | [b'{', b'"', ..]))
+}
+
 pub(super) fn read(input: Input, flags: &Flags) -> Result<Contents, Fault> {
     let too_large = || Fault::TooLarge(format!("it is JSON of over {} MB", MAX_BYTES >> 20));
     if input.gauge.size() > MAX_BYTES {

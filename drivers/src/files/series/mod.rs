@@ -25,7 +25,7 @@ pub(super) const REAL_DATES: std::ops::Range<f64> = 315_532_800.0..4_102_444_800
 pub(super) const MAX_INTERVAL_S: f64 = 3.0 * 3600.0;
 pub(super) const WAVE_RATES_HZ: std::ops::RangeInclusive<f64> = 1.0..=20_000.0;
 /// Of all channels of a waveform together. Some seconds of them are in memory at a time.
-const MAX_SAMPLES_PER_S: f64 = 100_000.0;
+const MAX_SAMPLES_PER_S: f64 = 400_000.0;
 
 /// What a single number measures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

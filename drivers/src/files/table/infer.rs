@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::clock::{Clock, Pace};
 use super::{Table, beats, labels, waves};
 use crate::WaveKind;
+use crate::files::beats::Trace;
 use crate::files::date::unix_unit_s;
 use crate::files::error::excerpt;
 use crate::files::heading::{Heading, Role};
@@ -25,6 +26,7 @@ const SLOW_STEP_S: f64 = 0.9;
 impl Table {
     pub(super) fn infer(&mut self) -> Result<(), Fault> {
         self.find_clock();
+        self.rank_pulse_waves();
         for column in self.with(Role::Rr).collect::<Vec<_>>() {
             let is_rate = self.is_typically(column, &BREATHS_A_MINUTE) && self.flags.unit.is_none();
             self.set(column, if is_rate { Measure::BreathingRate } else { Measure::IntervalMs });
@@ -58,6 +60,21 @@ impl Table {
             open.into_iter().for_each(|column| self.headings[column].role = Role::Wave(kind));
         }
         Ok(())
+    }
+
+    /// A pulse wave is the last resort: a device's own rate, an ECG or a bed's signal is better.
+    fn rank_pulse_waves(&mut self) {
+        let pulse = Role::Beats(Trace::Pulse);
+        let has_better = self.has(|role| {
+            role != pulse && (role.is_wave() || matches!(role, Role::Single(_) | Role::Rr))
+        });
+        if has_better || !self.open_columns().is_empty() {
+            for column in
+                self.with(pulse).filter(|c| !self.declared.contains(c)).collect::<Vec<_>>()
+            {
+                self.headings[column].role = Role::Other;
+            }
+        }
     }
 
     fn set(&mut self, column: usize, measure: Measure) {

@@ -152,9 +152,10 @@ impl Table {
             heading.role = match (heading.role, chosen.contains(&column)) {
                 (role, _) if self.declared.contains(&column) => role,
                 (Role::Other, true) => Role::Unknown,
-                (Role::Single(_) | Role::Rr | Role::Wave(_) | Role::Ecg | Role::Unknown, false) => {
-                    Role::Other
-                }
+                (
+                    Role::Single(_) | Role::Rr | Role::Wave(_) | Role::Beats(_) | Role::Unknown,
+                    false,
+                ) => Role::Other,
                 (role, _) => role,
             };
         }

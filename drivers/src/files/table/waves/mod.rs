@@ -6,7 +6,7 @@ use super::clock::{Clock, Pace};
 use super::people::People;
 use super::rows::Rows;
 use super::{POLAR_SENSOR_LOGGER, Table};
-use crate::files::ecg::{self, Leads};
+use crate::files::beats::{self, Leads, Trace};
 use crate::files::heading::Role;
 use crate::files::number::median;
 use crate::files::reorder::Reorder;
@@ -94,17 +94,14 @@ pub(super) fn read(table: Table, rows: Rows) -> Result<Contents, Fault> {
         notes.remark("only the waveform was read; choose other columns with --column");
     }
     let groups = groups(&table, rate_hz);
-    if groups.is_empty() && !table.has(|role| role == Role::Ecg) {
-        return Err(Fault::NoRows);
-    } else if groups.is_empty() {
-        return Err(Fault::NoNight(format!(
-            "its ECG has under {} Hz; check --rate",
-            ecg::SLOWEST_HZ
-        )));
+    if groups.is_empty() {
+        let min_hz = trace(&table).ok_or(Fault::NoRows)?.min_hz();
+        let cause = format!("beats can be found only at {min_hz} Hz or more; check --rate");
+        return Err(Fault::NoNight(cause));
     }
     check_throughput(groups.iter().map(|group| group.columns.len()).sum(), rate_hz)?;
     let in_bed = groups.iter().any(|group| matches!(group.output, Output::Wave(WaveKind::Bed)));
-    let mut queue = Reorder::new(dated, ecg::LAG_S);
+    let mut queue = Reorder::new(dated, beats::LAG_S);
     queue.notes = notes;
     let format = table.app().unwrap_or("waveform");
     let is_plain = |group: &Group| {
@@ -152,6 +149,12 @@ fn measure(times: &[f64]) -> Option<(f64, f64)> {
     Some((if is_round { rate_hz.round() } else { rate_hz }, if shared { step_s } else { 0.0 }))
 }
 
+fn trace(table: &Table) -> Option<Trace> {
+    [Trace::Pulse, Trace::Ecg]
+        .into_iter()
+        .find(|trace| table.has(|role| role == Role::Beats(*trace)))
+}
+
 fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
     let mut groups = Vec::new();
     for kind in [WaveKind::Bed, WaveKind::Breathing, WaveKind::Acceleration] {
@@ -175,11 +178,12 @@ fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
         table.shape.numbers(column).any(|number| Some(number) != first)
     };
     // A flat lead may come alive later, but is only taken if there is no better one.
-    let (mut leads, flat): (Vec<_>, Vec<_>) = table.with(Role::Ecg).partition(varies);
+    let Some(trace) = trace(table) else { return groups };
+    let (mut leads, flat): (Vec<_>, Vec<_>) = table.with(Role::Beats(trace)).partition(varies);
     leads.extend(flat.first().filter(|_| leads.is_empty()));
-    leads.truncate(ecg::MAX_LEADS);
-    if !leads.is_empty() && !in_bed && rate_hz >= ecg::SLOWEST_HZ {
-        let output = Output::Beats(Leads::new(vec![rate_hz; leads.len()]));
+    leads.truncate(beats::MAX_LEADS);
+    if !leads.is_empty() && !in_bed && rate_hz >= trace.min_hz() {
+        let output = Output::Beats(Leads::new(trace, vec![rate_hz; leads.len()]));
         groups.push(Group { output, columns: leads, scale: 1.0, samples: Vec::new() });
     }
     groups

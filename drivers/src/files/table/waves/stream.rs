@@ -3,7 +3,7 @@
 use super::super::Table;
 use super::super::clock::Clock;
 use super::super::rows::Rows;
-use crate::files::ecg::Leads;
+use crate::files::beats::Leads;
 use crate::files::number::is_blank;
 use crate::files::reorder::Reorder;
 use crate::files::{Fault, Notes, Source};
@@ -68,8 +68,8 @@ impl Waves {
         self.after_break = true;
         for group in &mut self.groups {
             group.samples.clear();
-            if let Output::Beats(ecg) = &mut group.output {
-                ecg.finish().into_iter().for_each(|(time, value)| self.queue.push(time, value));
+            if let Output::Beats(leads) = &mut group.output {
+                leads.finish().into_iter().for_each(|(time, value)| self.queue.push(time, value));
             }
         }
     }
@@ -122,10 +122,10 @@ impl Waves {
                         Wave { kind: *kind, rate_hz, channels, samples: group.samples.clone() };
                     self.queue.push(self.start, Value::Wave(wave));
                 }
-                Output::Beats(ecg) => {
+                Output::Beats(leads) => {
                     let frames = group.samples.chunks_exact(group.columns.len());
-                    let samples: Vec<f32> = frames.map(|frame| frame[ecg.current()]).collect();
-                    for (time, value) in ecg.push(self.start, &samples) {
+                    let samples: Vec<f32> = frames.map(|frame| frame[leads.current()]).collect();
+                    for (time, value) in leads.push(self.start, &samples) {
                         self.queue.push(time, value);
                     }
                 }
