@@ -2,23 +2,28 @@
 
 #![no_main]
 
-use hypnod_drivers::live::decoders;
-use hypnod_fuzz::{TARGET, assert_sound, parts};
+use hypnod_drivers::live::formats;
+use hypnod_fuzz::{BREAK, TARGET, assert_sound, parts};
 
 const MAX_BUFFERED: usize = 2 << 20;
 
-fn every_decoder_has_seeds() {
-    for (name, _) in decoders() {
-        let seeds = format!("{}/seeds/decoder/{name}", env!("CARGO_MANIFEST_DIR"));
-        assert!(std::path::Path::new(&seeds).is_dir(), "put an input for {name} into {seeds}");
+/// With `FUZZ_CORPUS` set, gives each format a folder there with its sample in it, and ends.
+fn write_samples() {
+    let Some(corpus) = std::env::var_os("FUZZ_CORPUS") else { return };
+    for format in formats() {
+        let folder = std::path::Path::new(&corpus).join(format.name);
+        std::fs::create_dir_all(&folder).unwrap();
+        std::fs::write(folder.join("sample"), format.sample().join(BREAK)).unwrap();
     }
+    std::process::exit(0);
 }
 
-libfuzzer_sys::fuzz_target!(init: every_decoder_has_seeds(), |data: &[u8]| {
-    let named = decoders().into_iter().find(|(name, _)| name == &*TARGET);
-    let (_, mut decoder) = named.expect("FUZZ_TARGET names no decoder");
+libfuzzer_sys::fuzz_target!(init: write_samples(), |data: &[u8]| {
+    let format = formats().find(|format| format.name == *TARGET);
+    let mut decoder = format.expect("FUZZ_TARGET names no decoder").decoder();
     let mut readings = Vec::new();
-    for part in parts(data) {
+    for (second, part) in parts(data).enumerate() {
+        decoder.set_time(second as f64 * 4.0);
         decoder.decode(part, &mut readings);
         decoder.request();
         assert!(decoder.buffered() < MAX_BUFFERED);

@@ -8,9 +8,11 @@ use hypnod_drivers::{Reading, Stamp, Value};
 pub static TARGET: LazyLock<String> =
     LazyLock::new(|| std::env::var("FUZZ_TARGET").expect("FUZZ_TARGET is not set; use fuzz/run"));
 
-/// An input as reads, messages or frames, which `\n--\n` stands between.
+/// What stands between the parts of an input.
+pub const BREAK: &[u8] = b"\n--\n";
+
+/// An input as reads, messages or frames.
 pub fn parts(data: &[u8]) -> impl Iterator<Item = &[u8]> {
-    const BREAK: &[u8] = b"\n--\n";
     let mut rest = Some(data);
     std::iter::from_fn(move || {
         let all = rest?;

@@ -76,10 +76,18 @@ fn measure(node: &Api, phase: Phase) -> Result<()> {
     let mut unanswered = 0;
     while started.elapsed() < GIVE_UP_AFTER {
         sleep(ASK_EVERY);
-        match node.progress() {
-            Ok(Progress::Done) => return Ok(()),
-            Ok(Progress::Failed(fault)) => bail!(fault),
-            Ok(Progress::Running(step)) => {
+        match node.progress_and_warning() {
+            Ok((Progress::Done, warning)) => {
+                bar.finish_and_clear();
+                if let Some(warning) = warning {
+                    eprintln!(
+                        "The result may be inaccurate, because {warning}. Then calibrate again."
+                    );
+                }
+                return Ok(());
+            }
+            Ok((Progress::Failed(fault), _)) => bail!(fault),
+            Ok((Progress::Running(step), _)) => {
                 unanswered = 0;
                 bar.set_position(step.map_or(started.elapsed().as_secs(), u64::from));
             }

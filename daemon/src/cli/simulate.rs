@@ -1,26 +1,23 @@
 //! `hypnod simulate`: stands in for a device, and prints the configuration that reads it.
 
-use std::io::Write;
-use std::net::{SocketAddr, TcpListener};
+use std::io::{self, Write};
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
+use clap::builder::PossibleValuesParser;
 use hypnod_drivers::files;
-use hypnod_drivers::sim::{Pty, SimulatedNight, StandIn};
+use hypnod_drivers::live::{Connection, DeviceConfig, Feed, KINDS, Kind};
+use hypnod_drivers::sim::{SimulatedNight, Simulator, SimulatorOptions};
 use rumqttc::{Client, Event, MqttOptions, Packet, QoS};
 
-use super::scan::table;
-
-const TOPIC: &str = "hypnod-simulate/bed";
-/// A player that is further behind has been kept waiting, and goes on instead of catching up.
-const MAX_BEHIND: Duration = Duration::from_secs(2);
 const RETRY: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The kind of device. A `ble` sensor needs a radio, and has no stand-in
-    #[arg(value_parser = ["sca11h", "sca10h", "serial-bcg", "lsm800t", "mr60bha2", "r60abd1", "push", "mqtt"])]
+    #[arg(value_parser = PossibleValuesParser::new(KINDS.iter().filter(|kind| kind.has_stand_in()).map(|kind| kind.name)))]
     kind: String,
     /// Play these recordings of one sleeper instead of a simulated night
     #[arg(long, value_name = "FILE", num_args = 1..)]
@@ -31,9 +28,12 @@ pub(super) struct Args {
     /// Which simulated night
     #[arg(long, default_value_t = 1, conflicts_with = "from")]
     seed: u64,
-    /// Where an sca11h serves its records
-    #[arg(long, value_name = "IP:PORT", default_value = "127.0.0.1:8080")]
-    listen: SocketAddr,
+    /// Where a network device serves [default: its usual port on 127.0.0.1]
+    #[arg(long, value_name = "IP:PORT")]
+    listen: Option<SocketAddr>,
+    /// The encryption key of an esphome device: 32 bytes in base64
+    #[arg(long)]
+    key: Option<String>,
     /// The daemon's web server for push, or an open broker for mqtt
     #[arg(long, value_name = "IP:PORT", required_if_eq_any = [("kind", "push"), ("kind", "mqtt")])]
     to: Option<SocketAddr>,
@@ -43,21 +43,41 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let device = StandIn::new(&args.kind).context("this kind of device has no stand-in")?;
-    let device = device.starting_at(jiff::Timestamp::now().as_second());
-    let player = Player {
-        night: night(&args)?,
-        device,
-        speed: args.speed,
-        due: Instant::now(),
-        played_s: 0,
-    };
-    match (args.kind.as_str(), args.to, &args.token) {
-        ("sca11h", ..) => serve(player, args.listen),
-        ("push", Some(to), Some(token)) => post(player, to, token),
-        ("mqtt", Some(to), _) => publish(player, to),
-        (kind, ..) => plug_in(player, kind),
+    let kind = Kind::named(&args.kind)?;
+    if args.key.is_some() && kind.field("key").is_none() {
+        bail!("a device of kind {} has no key; leave out --key", kind.name);
     }
+    let night = night(&args)?;
+    let mut simulator = match (kind.connection, args.to, args.token.clone()) {
+        (Connection::Http, Some(to), Some(token)) => Simulator::sending(kind, poster(to, token))?,
+        (Connection::Mqtt, Some(to), _) => Simulator::sending(kind, publisher(kind, to)?)?,
+        _ => open(kind, &args)?,
+    };
+    let mut settings = simulator.settings().clone();
+    settings.extend(args.token.map(|token| ("token".into(), token.into())));
+    eprintln!("Paste this below a [[sleeper]] line. Ctrl-C stops the simulator.");
+    writeln!(io::stdout(), "{}\n", kind.to_toml(&settings))?;
+
+    let length_s = night.length_s();
+    let seconds = (0..).zip(night).map(|(played_s, second)| {
+        if played_s == length_s {
+            eprintln!("The night is over, and the bed stays empty.");
+        }
+        second
+    });
+    Ok(simulator.run(seconds, args.speed, || true)?)
+}
+
+fn open(kind: &Kind, args: &Args) -> Result<Simulator> {
+    let mut options = SimulatorOptions::default();
+    (options.listen, options.key) = (args.listen, args.key.clone());
+    Simulator::open(kind, &options).map_err(|error| match error.kind() {
+        io::ErrorKind::Other => error.into(),
+        _ if kind.connection == Connection::Serial => {
+            anyhow!("cannot make a pseudo-terminal: {error}")
+        }
+        _ => anyhow!("{error}; choose another address with --listen"),
+    })
 }
 
 fn night(args: &Args) -> Result<SimulatedNight> {
@@ -78,87 +98,38 @@ fn night(args: &Args) -> Result<SimulatedNight> {
     })
 }
 
-struct Player {
-    night: SimulatedNight,
-    device: StandIn,
-    speed: f64,
-    due: Instant,
-    played_s: u64,
-}
-
-impl Player {
-    /// Waits for the next second to pass, and returns what the device says about it.
-    fn next(&mut self) -> Vec<u8> {
-        let now = Instant::now();
-        if now > self.due + MAX_BEHIND {
-            self.due = now;
-        }
-        self.due += Duration::from_secs_f64(1.0 / self.speed);
-        std::thread::sleep(self.due.saturating_duration_since(now));
-        if self.played_s == self.night.length_s() {
-            eprintln!("The night is over, and the bed stays empty.");
-        }
-        self.played_s += 1;
-        self.device.bytes(&self.night.next().unwrap_or_default())
-    }
-}
-
-fn announce(table: &str) -> Result<()> {
-    eprintln!("Paste this under a [[sleeper]]. Ctrl-C stops the stand-in.");
-    Ok(writeln!(std::io::stdout(), "{table}\n")?)
-}
-
-/// The night waits while no driver is connected.
-fn serve(mut player: Player, address: SocketAddr) -> Result<()> {
-    let listener = TcpListener::bind(address).map_err(|error| {
-        anyhow::anyhow!("cannot listen on {address}: {error}; choose another with --listen")
-    })?;
-    announce(&table("sca11h", "address", &listener.local_addr()?.to_string()))?;
-    loop {
-        let (mut driver, _) = listener.accept()?;
-        driver.set_nodelay(true)?;
-        player.due = Instant::now();
-        while driver.write_all(&player.next()).is_ok() {}
-    }
-}
-
-fn plug_in(mut player: Player, kind: &str) -> Result<()> {
-    let mut line = Pty::open().context("cannot make a pseudo-terminal")?;
-    let rate = if kind == "serial-bcg" { "\nrate_hz = 100" } else { "" };
-    announce(&(table(kind, "port", &line.path().to_string_lossy()) + rate))?;
-    loop {
-        line.write_all(&player.next())?;
-        // Unread queries would fill the line.
-        line.received()?;
-    }
-}
-
-fn post(mut player: Player, to: SocketAddr, token: &str) -> Result<()> {
-    announce(&table("push", "token", token))?;
+fn poster(to: SocketAddr, token: String) -> impl FnMut(&[u8]) -> io::Result<()> {
     let config =
         ureq::Agent::config_builder().proxy(None).timeout_global(Some(Duration::from_secs(10)));
     let agent: ureq::Agent = config.build().into();
     let mut reached = true;
-    loop {
+    move |body| {
         let request = agent
             .post(format!("http://{to}/api/v1/push"))
             .header("Authorization", format!("Bearer {token}"));
-        match request.content_type("application/json").send(&player.next()[..]) {
+        match request.content_type("application/json").send(body) {
             Ok(_) => reached = true,
             Err(ureq::Error::StatusCode(status @ (401 | 403 | 404))) => {
-                bail!(
+                return Err(io::Error::other(format!(
                     "{to} refused the post with status {status}; give the --token of a push sensor in its configuration"
-                )
+                )));
             }
             Err(error) if std::mem::take(&mut reached) => {
                 eprintln!("Posts are lost until {to} takes them: {error}.")
             }
             Err(_) => {}
         }
+        Ok(())
     }
 }
 
-fn publish(mut player: Player, to: SocketAddr) -> Result<()> {
+/// Publishes on the topic that the stand-in's own settings read.
+fn publisher(kind: &Kind, to: SocketAddr) -> Result<impl FnMut(&[u8]) -> io::Result<()> + use<>> {
+    let settings = Simulator::sending(kind, |_| Ok(()))?.settings().clone();
+    let Feed::Topics(mut topics, _) = DeviceConfig::from_table(settings)?.feed() else {
+        bail!("a device of kind {} does not use a broker; leave out --to", kind.name);
+    };
+    let topic = topics.pop().unwrap_or_default();
     let id = format!("hypnod-simulate-{}", std::process::id());
     let (client, mut connection) =
         Client::new(MqttOptions::new(id, to.ip().to_string(), to.port()), 16);
@@ -174,10 +145,7 @@ fn publish(mut player: Player, to: SocketAddr) -> Result<()> {
             std::thread::sleep(RETRY);
         }
     });
-    let keys = ["presence", "heart_rate", "breathing_rate", "movement"];
-    let sources = keys.map(|key| format!("{key} = {{ topic = \"{TOPIC}\", field = \"{key}\" }}"));
-    announce(&format!("[[sleeper.sensor]]\nkind = \"mqtt\"\n{}", sources.join("\n")))?;
-    loop {
-        client.publish(TOPIC, QoS::AtMostOnce, false, player.next())?;
-    }
+    Ok(move |message: &[u8]| {
+        client.publish(&topic, QoS::AtMostOnce, false, message).map_err(io::Error::other)
+    })
 }

@@ -5,14 +5,12 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use tokio::sync::oneshot::error::TryRecvError;
 use toml::{Table, Value};
 
 use super::link::Outlet;
-use super::transport::{Transport, on_thread};
+use super::transport::{Simulated, Transport};
 use super::{Driver, Feed, Input, Kind, Link, probe};
 use crate::Placement;
-use crate::sim::{SimulatedNight, Simulator, SimulatorOptions};
 
 /// One `[[sleeper.sensor]]` of the configuration, less the keys that all sensors share.
 #[derive(Clone)]
@@ -56,7 +54,7 @@ pub struct Profile {
     pub has_vitals: bool,
     /// Its readings always come as they are made, and not in a batch hours later.
     pub is_live: bool,
-    /// The rate of its waveform is measured, so a difference is no mistake in the settings.
+    /// No setting gives the rate of its waveform, so a rate that differs is no mistake of the user.
     pub measures_rate: bool,
     /// Says so if hypnod cannot notice that this sensor is dead.
     pub blind_spot: Option<&'static str>,
@@ -71,7 +69,7 @@ impl Profile {
             speaks_on_change: false,
             has_vitals: true,
             is_live: true,
-            measures_rate: false,
+            measures_rate: true,
             blind_spot: None,
         }
     }
@@ -230,47 +228,5 @@ struct Failing(String);
 impl Transport for Failing {
     fn connect(&self, _outlet: Outlet) -> BoxFuture<'_, String> {
         std::future::ready(self.0.clone()).boxed()
-    }
-}
-
-/// The real driver, connected to a stand-in that plays one night each day.
-struct Simulated(&'static Kind);
-
-impl Simulated {
-    const DAY_S: usize = 86_400;
-    /// A simulated night starts with three empty minutes, which nobody wants to wait for.
-    const SKIPPED_S: usize = 175;
-
-    async fn play(
-        &self,
-        outlet: Outlet,
-    ) -> Result<String, Box<dyn std::error::Error + Send + Sync>> {
-        let listen = Some((std::net::Ipv4Addr::LOCALHOST, 0).into());
-        let mut simulator = Simulator::open(self.0, &SimulatorOptions { listen, key: None })?;
-        let Feed::Link(link) = DeviceConfig::from_table(simulator.settings().clone())?.feed()
-        else {
-            return Err("it has no connection of its own".into());
-        };
-        let speed = outlet.speed();
-        let player = on_thread("simulator", std::time::Duration::ZERO, move |mut stop| {
-            let days = (1..).flat_map(|seed| SimulatedNight::new(seed, 8.0).take(Self::DAY_S));
-            let is_wanted = || stop.try_recv() == Err(TryRecvError::Empty);
-            let played = simulator.run(days.skip(Self::SKIPPED_S), speed, is_wanted);
-            played.map_or_else(
-                |error| format!("the simulator stopped: {error}"),
-                |()| "stopped".into(),
-            )
-        });
-        Ok(tokio::select! {
-            fault = link.transport.connect(outlet.with_fixed_profile()) => fault,
-            fault = player => fault,
-        })
-    }
-}
-
-impl Transport for Simulated {
-    fn connect(&self, outlet: Outlet) -> BoxFuture<'_, String> {
-        let explain = |error| format!("cannot simulate this sensor: {error}");
-        self.play(outlet).map(move |ended| ended.unwrap_or_else(explain)).boxed()
     }
 }

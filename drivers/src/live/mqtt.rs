@@ -261,6 +261,12 @@ pub fn topic_matches(filter: &str, topic: &str) -> bool {
     levels.next().is_none()
 }
 
+struct Unreadable {
+    cause: String,
+    /// The sensor meant to state its presence, so what it stated before no longer holds.
+    is_presence: bool,
+}
+
 /// Follows the topics of one sensor.
 struct Subscriber {
     settings: Settings,
@@ -273,6 +279,40 @@ struct Subscriber {
 impl Subscriber {
     fn new(settings: Settings) -> Self {
         Self { settings, offline: BTreeSet::new(), early: None }
+    }
+
+    fn read(
+        &mut self,
+        topic: &str,
+        payload: &[u8],
+        retained: bool,
+    ) -> Result<Received, Unreadable> {
+        let text = || Json::String(String::from_utf8_lossy(payload).into_owned());
+        let message = serde_json::from_slice(payload).unwrap_or_else(|_| text());
+        let is_availability = self.settings.availability().iter().any(|own| own == topic);
+        if is_availability {
+            self.take_availability(topic, &message)
+                .map_err(|cause| Unreadable { cause, is_presence: false })?;
+        }
+        let received = self.values(topic, &message);
+        if let Some(offline) = self.offline.first() {
+            match received {
+                Ok(Received::Live(readings)) if !retained => {
+                    let presence =
+                        readings.into_iter().rfind(|one| matches!(one.value, Value::Presence(_)));
+                    self.early = presence.or(self.early.take());
+                }
+                _ => self.early = None,
+            }
+            return Ok(unavailable(offline, "offline"));
+        }
+        Ok(match received? {
+            Received::Live(_) if is_availability && self.early.is_some() => {
+                Received::Retained(self.early.take().into_iter().collect())
+            }
+            Received::Live(readings) if retained => Received::Retained(states(readings)),
+            received => received,
+        })
     }
 
     /// `online` or `offline`, plain or as Zigbee2MQTT's `{"state": "online"}`.
@@ -296,7 +336,7 @@ impl Subscriber {
     }
 
     /// A message is a fault only if nothing in it could be used.
-    fn values(&self, topic: &str, message: &Json) -> Result<Received, String> {
+    fn values(&self, topic: &str, message: &Json) -> Result<Received, Unreadable> {
         let mut readings = Vec::new();
         let (mut fault, mut understood) = (None, false);
         for (key, source, meaning) in
@@ -305,7 +345,15 @@ impl Subscriber {
             let items = match source.items(message) {
                 Ok(items) => items,
                 Err(cause) => {
-                    fault = Some(format!("a message on {topic} {cause}; correct `{key}`"));
+                    let cause = format!("a message on {topic} {cause}; correct `{key}`");
+                    // A bridge may leave out a field that has not changed.
+                    let is_left_out = source.field.is_some()
+                        && message.is_object()
+                        && source.find(message).is_err();
+                    if key == "presence" && !is_left_out {
+                        return Err(Unreadable { cause, is_presence: true });
+                    }
+                    fault = Some(Unreadable { cause, is_presence: false });
                     continue;
                 }
             };
@@ -344,37 +392,15 @@ fn states(mut readings: Vec<Reading>) -> Vec<Reading> {
 
 impl Messages for Subscriber {
     fn decode(&mut self, topic: &str, payload: &[u8]) -> Result<Vec<Reading>, String> {
-        match self.receive(topic, payload, false)? {
+        match self.read(topic, payload, false).map_err(|unreadable| unreadable.cause)? {
             Received::Live(readings) | Received::Retained(readings) => Ok(readings),
             Received::Unavailable(_) => Ok(Vec::new()),
         }
     }
 
     fn receive(&mut self, topic: &str, payload: &[u8], retained: bool) -> Result<Received, String> {
-        let text = || Json::String(String::from_utf8_lossy(payload).into_owned());
-        let message = serde_json::from_slice(payload).unwrap_or_else(|_| text());
-        let is_availability = self.settings.availability().iter().any(|own| own == topic);
-        if is_availability {
-            self.take_availability(topic, &message)?;
-        }
-        let received = self.values(topic, &message);
-        if let Some(offline) = self.offline.first() {
-            match received {
-                Ok(Received::Live(readings)) if !retained => {
-                    let presence =
-                        readings.into_iter().rfind(|one| matches!(one.value, Value::Presence(_)));
-                    self.early = presence.or(self.early.take());
-                }
-                _ => self.early = None,
-            }
-            return Ok(unavailable(offline, "offline"));
-        }
-        Ok(match received? {
-            Received::Live(_) if is_availability && self.early.is_some() => {
-                Received::Retained(self.early.take().into_iter().collect())
-            }
-            Received::Live(readings) if retained => Received::Retained(states(readings)),
-            received => received,
+        self.read(topic, payload, retained).or_else(|Unreadable { cause, is_presence }| {
+            if is_presence { Ok(Received::Unavailable(cause)) } else { Err(cause) }
         })
     }
 
@@ -401,17 +427,20 @@ impl Source {
         if let Ok(item @ (Item::Missing | Item::Gone)) = item(message) {
             return Ok(vec![item]);
         }
-        let mut found = message;
-        for step in self.field.iter().flat_map(|path| path.split('.')) {
-            let next = found.get(step).or_else(|| found.get(step.parse::<usize>().ok()?));
-            found = next.ok_or_else(|| format!("has no field {step:?}"))?;
-        }
+        let found = self.find(message)?;
         found
             .as_array()
             .map_or(std::slice::from_ref(found), Vec::as_slice)
             .iter()
             .map(item)
             .collect()
+    }
+
+    fn find<'a>(&self, message: &'a Json) -> Result<&'a Json, String> {
+        self.field.iter().flat_map(|path| path.split('.')).try_fold(message, |found, step| {
+            let next = found.get(step).or_else(|| found.get(step.parse::<usize>().ok()?));
+            next.ok_or_else(|| format!("has no field {step:?}"))
+        })
     }
 
     fn adjust(&self, number: f32) -> Option<f32> {

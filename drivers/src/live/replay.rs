@@ -61,7 +61,11 @@ impl Driver for Settings {
 
     /// A recording may hold anything, so no vitals are expected of it.
     fn profile(&self) -> Profile {
-        Profile { has_vitals: false, ..Profile::streaming(Placement::WornInBed, 600.0) }
+        Profile {
+            has_vitals: false,
+            measures_rate: false,
+            ..Profile::streaming(Placement::WornInBed, 600.0)
+        }
     }
 
     fn feed(&self) -> Feed {

@@ -89,6 +89,14 @@ fn a_presence_without_a_value_clears_the_sensor_and_a_rate_without_one_does_not(
 }
 
 #[test]
+fn an_unreadable_presence_clears_the_sensor_and_a_message_without_it_does_not() {
+    let mat = &mut subscriber("presence = { topic = 'p', field = 'on' }");
+    assert_eq!(says(mat, "p", r#"{"on": "maybe"}"#, false), "unavailable");
+    assert_eq!(says(mat, "p", "%&!", false), "unavailable");
+    assert!(mat.receive("p", br#"{"battery": 80}"#, false).unwrap_err().contains("no field"));
+}
+
+#[test]
 fn nothing_counts_between_offline_and_online() {
     for [offline, online] in
         [["offline", "online"], [r#"{"state":"offline"}"#, r#"{"state":"online"}"#]]

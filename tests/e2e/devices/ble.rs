@@ -1,19 +1,26 @@
 //! A chest strap, through btleplug and a stand-in BlueZ.
 
+use hypnod_drivers::sim::Second;
+
 use super::bluez::{ADDRESS, Bluez, Bus, MEASUREMENT, PMD_DATA};
 use super::{AFTER_BPM, BEFORE_BPM, Bedroom, Playing, SPEED, play};
 use crate::support::{Daemon, hypnod, stdout, wait_for};
+
+/// A strap's packet for this second.
+pub fn measurement(second: &Second) -> Vec<u8> {
+    let ticks = second.beats.iter().map(|beat| (beat.interval_ms * 1.024).round() as u16);
+    let mut packet = vec![0x10, second.heart_rate.unwrap_or(0.0).round() as u8];
+    packet.extend(ticks.flat_map(u16::to_le_bytes));
+    packet
+}
 
 /// An H10 on a sleeper: a measurement a second, and acceleration while that stream is on.
 fn wear(bluez: &Bluez, bpm: f64) -> Playing {
     let radio = bluez.radio.clone();
     let mut nanoseconds = 599_618_164_814_402_794_u64;
     play(bpm, move |second| {
-        let ticks = second.beats.iter().map(|beat| (beat.interval_ms * 1.024).round() as u16);
-        let mut measurement = vec![0x10, second.heart_rate.unwrap().round() as u8];
-        measurement.extend(ticks.flat_map(u16::to_le_bytes));
         let mut radio = radio.lock().unwrap();
-        radio.notify(MEASUREMENT, measurement);
+        radio.notify(MEASUREMENT, measurement(second));
         nanoseconds += 1_000_000_000;
         if radio.streaming {
             let samples = (0..25).flat_map(|sample| [-187_i16, -28, 949 + sample % 3]);
@@ -65,6 +72,22 @@ fn a_strap_gives_epochs_across_leaving_and_a_restart_of_bluetoothd() {
     bedroom.daemon.stop();
     let radio = bluez.radio();
     assert!(!radio.streaming && !radio.connected, "stopping spares the strap's battery");
+}
+
+#[test]
+fn a_strap_that_drops_the_link_over_polars_streams_still_gives_its_heart_rate() {
+    let bus = Bus::run();
+    let bluez = Bluez::start(&bus);
+    bluez.radio().needs_pairing = true;
+    let mut bedroom = Bedroom::configure(&format!(
+        "kind = 'ble'\naddress = '{ADDRESS}'\nplacement = 'worn-in-bed'"
+    ));
+    let mut run = bedroom.daemon.command("run");
+    bedroom.daemon.spawn(bus.serve(&mut run).args(["--speed", &SPEED.to_string()]));
+    let _strap = wear(&bluez, BEFORE_BPM);
+    bedroom.epoch_at(BEFORE_BPM);
+    assert_eq!(bluez.radio().drops, 2);
+    assert!(bedroom.daemon.log().contains(&format!("bluetoothctl pair {ADDRESS}")));
 }
 
 #[test]

@@ -83,6 +83,9 @@ pub struct Radio {
     pub connected: bool,
     pub discovering: bool,
     pub streaming: bool,
+    /// Like firmware 4, it drops the link when Polar's control point is used.
+    pub needs_pairing: bool,
+    pub drops: usize,
     /// How often a connection was tried while the sensor was away.
     pub blind_attempts: usize,
     notifying: BTreeSet<String>,
@@ -234,6 +237,11 @@ impl Radio {
             }
             "Disconnect" => self.disconnect(),
             "StartNotify" | "ReadValue" | "WriteValue" if !self.connected => {
+                return failure(c"Not connected");
+            }
+            "ReadValue" if self.needs_pairing && under == PMD_CONTROL => {
+                self.drops += 1;
+                self.disconnect();
                 return failure(c"Not connected");
             }
             "StartNotify" => drop(self.notifying.insert(under.to_owned())),

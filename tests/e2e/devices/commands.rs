@@ -1,4 +1,4 @@
-//! `simulate`, `scan` and `calibrate`. Nothing here leaves loopback.
+//! `simulate`, `scan`, `check` and `calibrate`. Nothing here leaves loopback.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, UdpSocket};
@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::{Bedroom, SPEED};
 use crate::recordings::recording;
-use crate::support::{free_port, hypnod, refusal, stdout};
+use crate::support::{Broker, Daemon, free_port, hypnod, refusal, stdout};
 
 /// A running `hypnod simulate`, and the keys of the sensor that it printed.
 struct Simulator {
@@ -58,6 +58,45 @@ fn simulate_feeds_a_broker_and_is_told_of_a_wrong_token() {
     let fault =
         refusal(hypnod().args(["simulate", "push", "--to", &daemon, "--token", "the-wrong-token"]));
     assert!(fault.contains("--token"), "{fault}");
+}
+
+#[test]
+fn check_calls_a_sensor_ok_only_if_it_hears_it_and_names_blind_spots() {
+    let broker = Broker::run();
+    let listener = broker.listen();
+    listener.publish("stored", "ON", true);
+    listener.publish("gone/status", "offline", true);
+    listener.wait_until("gone/status", "offline");
+    let to = format!("127.0.0.1:{}", broker.port);
+    let key = "AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=";
+    let on_broker = Simulator::run(&["mqtt", "--to", &to, "--speed", "5"]);
+    let radar = Simulator::run(&["esphome", "--listen", "127.0.0.1:0", "--key", key]);
+    let sensors = [
+        ("heard", on_broker.sensor.as_str()),
+        ("radar", &radar.sensor),
+        ("stored", "kind = 'mqtt'\npresence = 'stored'"),
+        ("gone", "kind = 'mqtt'\npresence = 'stored'\navailability = 'gone/status'"),
+        ("watch", "kind = 'push'\ntoken = 'a-token-for-the-test'"),
+    ];
+    let sensors =
+        sensors.map(|(name, keys)| format!("[[sleeper.sensor]]\nname = '{name}'\n{keys}\n"));
+    let daemon = Daemon::configure(&format!(
+        "{}[[sleeper]]\nid = 'a'\n{}",
+        broker.table(),
+        sensors.concat()
+    ));
+    let report = String::from_utf8(daemon.command("check").output().unwrap().stdout).unwrap();
+    for line in [
+        "ok   a, heard: heard ",
+        "ok   a, radar: heard nobody there",
+        "note a, stored: not heard",
+        "note a, stored: hypnod cannot notice if this sensor dies",
+        "FAIL a, gone: gone/status says that the sensor is offline",
+        "note a, watch: not heard",
+        "note a, watch: If the app posts only in the morning",
+    ] {
+        assert!(report.contains(line), "{line}:\n{report}");
+    }
 }
 
 #[test]
@@ -111,12 +150,11 @@ fn web_node(status: i32) -> (String, Arc<Mutex<Vec<String>>>) {
                 .map_while(Result::ok)
                 .take_while(|line| !line.is_empty())
                 .collect();
-            let length = head.iter().find_map(|line| {
-                line.to_lowercase().strip_prefix("content-length: ")?.parse().ok()
-            });
+            let length =
+                head.iter().find_map(|line| line.strip_prefix("Content-Length: ")?.parse().ok());
             let body = std::io::read_to_string(reader.take(length.unwrap_or(0))).unwrap();
             let path = head[0].split(' ').nth(1).unwrap();
-            let logged_in = head.iter().any(|line| line.ends_with("Basic YWRtaW46YWRtaW4="));
+            let logged_in = head.iter().any(|line| line == "Authorization: Basic YWRtaW46YWRtaW4=");
             let reply = match path {
                 _ if !body.is_empty() => {
                     kept.lock().unwrap().push(format!("{path} {body}"));
@@ -144,9 +182,11 @@ fn calibrate(address: &str, keys: &str) -> Command {
 }
 
 #[test]
-fn calibrate_measures_the_empty_bed_and_then_the_occupied_one() {
-    let (address, posts) = web_node(0);
-    assert!(stdout(calibrate(&address, "\n\n").arg("--flip")).starts_with("Calibrated"));
+fn calibrate_measures_the_empty_bed_and_then_the_occupied_one_and_passes_on_a_warning() {
+    let (address, posts) = web_node(3);
+    let output = calibrate(&address, "\n\n").arg("--flip").output().unwrap();
+    assert!(output.status.success() && output.stdout.starts_with(b"Calibrated"));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("the signal was weak"));
     let expected = [
         r#"/bcg/mode {"mode":0}"#,
         r#"/bcg/dir {"dir":0}"#,
@@ -158,14 +198,14 @@ fn calibrate_measures_the_empty_bed_and_then_the_occupied_one() {
 
 #[test]
 fn calibrate_names_each_fault_and_changes_nothing_unasked() {
-    let (address, posts) = web_node(3);
+    let (address, posts) = web_node(8);
     assert!(
         refusal(calibrate(&address, "\n\n").args(["--password", "no"]))
             .contains("refused the login")
     );
     assert!(refusal(&mut calibrate(&address, "")).contains("terminal"));
     assert!(posts.lock().unwrap().is_empty());
-    assert!(refusal(&mut calibrate(&address, "\n\n")).contains("too weak"));
+    assert!(refusal(&mut calibrate(&address, "\n\n")).contains("does not answer"));
     assert!(
         refusal(&mut calibrate(&format!("127.0.0.1:{}", free_port()), "")).contains("no answer")
     );

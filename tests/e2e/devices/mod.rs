@@ -6,6 +6,7 @@
 mod ble;
 mod bluez;
 mod commands;
+mod failures;
 mod network;
 mod serial;
 

@@ -90,11 +90,14 @@ pub(super) async fn run(
     if drops.allow_streams() {
         return fault;
     }
-    format!(
+    let advice = format!(
         "{} drops the connection when asked for Polar's streams, so only its heart rate is read from now on; to get movement too, run `bluetoothctl pair {}` and restart hypnod",
         settings.label(),
         session.peripheral.address()
-    )
+    );
+    // The next connection clears the fault, perhaps before anyone has seen it.
+    log::warn!("{advice}");
+    advice
 }
 
 struct Session<'a> {

@@ -5,7 +5,7 @@ use crate::live::kind::simplified;
 use crate::live::scan::printable;
 
 /// Words in the name of an entity that is about a quantity, but is not its plain, present value.
-const DERIVED: [&str; 13] = [
+const DERIVED: [&str; 11] = [
     "phase",
     "wave",
     "variab",
@@ -14,8 +14,6 @@ const DERIVED: [&str; 13] = [
     "avg",
     "mean",
     "threshold",
-    "count",
-    "heartbeatstat",
     "moving",
     "still",
     "motion",
@@ -47,6 +45,11 @@ impl Quantity {
     fn is_suggested_by(self, entity: &Entity) -> bool {
         let name = simplified(&entity.name) + " " + &simplified(&entity.object_id);
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
+        // "Heartbeat" may be an uptime, and "Breath VOC" is the air's quality.
+        let is_rate = has(&["rate", "frequency"])
+            || matches!(entity.unit.as_str(), "bpm" | "rpm" | "brpm")
+            || entity.unit.ends_with("/min");
+        let is_breathing = has(&["breath", "respir"]);
         let is_suggested = match self {
             Self::Presence => {
                 matches!(entity.class.as_str(), "occupancy" | "presence")
@@ -54,9 +57,9 @@ impl Quantity {
                         && has(&["presen", "person", "target", "occup", "inbed"])
             }
             Self::HeartRate => {
-                has(&["heart", "pulserate"]) || entity.unit == "bpm" && !has(&["breath", "resp"])
+                is_rate && !is_breathing && (has(&["heart"]) || entity.unit == "bpm")
             }
-            Self::BreathingRate => has(&["breath", "respir"]),
+            Self::BreathingRate => is_rate && is_breathing,
         };
         is_suggested && self.fits(entity) && !has(&DERIVED) && !entity.is_hidden
     }

@@ -92,7 +92,7 @@ impl Driver for Settings {
     }
 
     fn profile(&self) -> Profile {
-        Profile::streaming(Placement::Bed, 15.0)
+        Profile { measures_rate: false, ..Profile::streaming(Placement::Bed, 15.0) }
     }
 
     fn feed(&self) -> Feed {

@@ -2,6 +2,7 @@
 
 pub(super) mod ports;
 mod serial;
+mod simulated;
 pub(super) mod tcp;
 
 use std::sync::mpsc;
@@ -11,6 +12,7 @@ use futures_util::future::BoxFuture;
 use tokio::sync::oneshot;
 
 pub(super) use serial::{BAUD, PORT, Serial, validate_port};
+pub(super) use simulated::Simulated;
 
 use super::Backoff;
 use super::link::Outlet;
