@@ -7,6 +7,16 @@ views:
     path: sleep
     icon: mdi:sleep
     cards:
+      - type: conditional
+        conditions:
+          - { condition: state, entity: binary_sensor.bedroom_left_alert, state: "on" }
+        card:
+          type: entities
+          title: Alert
+          entities:
+            - { type: attribute, entity: binary_sensor.bedroom_left_alert, attribute: text }
+            - { entity: sensor.bedroom_left_unseen_alerts, name: Not seen yet }
+            - { entity: button.bedroom_left_alerts_seen, name: Mark as seen }
       - type: glance
         title: Now
         columns: 3
@@ -46,7 +56,7 @@ views:
           - { entity: sensor.bedroom_left_night_sleep, name: Sleep }
       - type: conditional
         conditions:
-          - { condition: state, entity: binary_sensor.bedroom_left_problem, state: "on" }
+          - { condition: state, entity: binary_sensor.bedroom_left_problem, state_not: "off" }
         card:
           type: tile
           entity: binary_sensor.bedroom_left_problem

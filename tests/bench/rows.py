@@ -5,6 +5,7 @@ import argparse
 import history
 import live
 import offline
+import ward
 
 ROWS = {
     row.__name__: row
@@ -14,6 +15,7 @@ ROWS = {
         live.bedroom,
         live.month,
         live.crowd,
+        ward.ward,
         history.decade,
         offline.export,
     )

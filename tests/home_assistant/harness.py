@@ -2,8 +2,9 @@
 
 Usage: harness.py BROKER_PORT FOLDER
 
-FOLDER is Home Assistant's configuration folder; its `automations.json` lists the automations to
-load. Each thing that happens is printed as a line of JSON. It stops when its input is closed.
+FOLDER is Home Assistant's configuration folder; its `automations.json`, if there is one, lists the
+automations to load. Each thing that happens is printed as a line of JSON. Each line of input is a
+command in JSON, as `obey` reads them. It stops when its input is closed.
 """
 
 import asyncio
@@ -32,7 +33,11 @@ LOOPBACK = "127.0.0.1"
 LEFT_OUT = ("http", "file_upload")
 # What Home Assistant says of its own MQTT integration when that loads two platforms at once,
 # and of a broker that a test has stopped.
-OWN_REMARKS = ("without awaiting async_forward_entry_setups", "The connection was lost")
+OWN_REMARKS = (
+    "without awaiting async_forward_entry_setups",
+    "The connection was lost",
+    "The client is not currently connected",
+)
 # Stand-ins for what the blueprints switch.
 ACTIONS = (("light", "turn_on"), ("light", "turn_off"), ("test", "wake"), ("test", "sleep"))
 
@@ -98,6 +103,20 @@ def broker_entry(port: int) -> config_entries.ConfigEntry:
     return config_entries.ConfigEntry(**fields)
 
 
+async def obey(hass: HomeAssistant, command: dict[str, Any]) -> None:
+    match command:
+        case {"set": entity, "state": state}:
+            hass.states.async_set(entity, state)
+        case {"press": button}:
+            await hass.services.async_call("button", "press", {"entity_id": button}, blocking=True)
+        case {"skip_s": seconds}:
+            # Timers run by the loop's clock, so this spares a test the wait for an expiry.
+            clock = hass.loop.time
+            vars(hass.loop)["time"] = lambda: clock() + seconds
+        case _:
+            raise ValueError(command)
+
+
 async def run(port: int, folder: Path, automations: list[object]) -> None:
     hass = HomeAssistant(str(folder))
     hass.config.skip_pip = True
@@ -116,7 +135,8 @@ async def run(port: int, folder: Path, automations: list[object]) -> None:
         await hass.config_entries.async_add(broker_entry(port))
     await hass.async_start()
     tell(started=True)
-    await asyncio.to_thread(sys.stdin.read)
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        await obey(hass, json.loads(line))
     await hass.async_stop()
 
 
@@ -125,7 +145,8 @@ def main() -> None:
     sys.addaudithook(stay_on_loopback)
     logging.getLogger().addHandler(ComplaintHandler(logging.WARNING))
     (folder / "configuration.yaml").touch()
-    automations = json.loads((folder / "automations.json").read_text())
+    listed = folder / "automations.json"
+    automations = json.loads(listed.read_text()) if listed.exists() else []
     asyncio.run(run(port, folder, automations))
 
 

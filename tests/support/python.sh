@@ -16,3 +16,18 @@ python_environment() {
     [ -x "$1/bin/python" ] || uv venv --quiet --no-project --python "${3:-python3}" "$1"
     uv pip sync --quiet --python "$1/bin/python" "$2"
 }
+
+# Prints a Python that is new enough for Home Assistant, which Debian's is not.
+home_assistant_python() {
+    local wanted='>=3.14.2,<3.15' own=$target/python-ha
+    if uv python find --no-project "$wanted" 2>/dev/null; then
+        return
+    elif [ ! -x "$own/bin/python" ] && command -v micromamba >/dev/null; then
+        micromamba create --quiet --yes --prefix "$own" --channel conda-forge "python$wanted" >&2
+    fi
+    if [ ! -x "$own/bin/python" ]; then
+        echo "Home Assistant's tests need Python 3.14.2 or later; install it, or micromamba." >&2
+        return 1
+    fi
+    echo "$own/bin/python"
+}

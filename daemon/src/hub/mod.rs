@@ -1,6 +1,7 @@
 //! What the outputs (MQTT, web, caregiver) see of the running daemon.
 
 pub(crate) mod alerts;
+pub(crate) mod ward;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,6 +30,7 @@ pub(crate) struct Hub {
     faults: Mutex<BTreeMap<String, String>>,
     alerts: Mutex<alerts::AlertLogs>,
     alert_key: OnceLock<Option<String>>,
+    ward: ward::Ward,
     updates: broadcast::Sender<Update>,
     requests: mpsc::Sender<Request>,
     stop: watch::Sender<bool>,
@@ -88,6 +90,7 @@ impl Hub {
         };
         let hub = Self {
             sleepers: Mutex::new(config.sleepers.iter().map(unseen).collect()),
+            ward: ward::Ward::new(&config, &clock, &store),
             config,
             clock,
             store,

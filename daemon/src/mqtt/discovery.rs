@@ -1,17 +1,16 @@
-//! The entities that Home Assistant is told of, one message each, which every version reads.
+//! The entities for Home Assistant, in one message each, which every version reads.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use hypnod_drivers::Placement;
 use serde_json::{Value, json};
 
-use super::topics::{Leaf, Topics};
+use super::topics::{self, Leaf, Topics};
+use crate::hub::ward::EXPIRY;
 use crate::settings::{Sensor, Sleeper};
 use hypnod_core::record::{EventType, SensorState, Stage};
 
-/// A broker that lost power with the hub comes back saying `online`, and never fires the will.
-const EXPIRY_S: u32 = 180;
-
+const BUTTON: &str = "button";
 const SLEEPER: &str = "Sleeper";
 const BED: &str = "Bed";
 
@@ -59,8 +58,8 @@ pub(super) fn entities(topics: &Topics, sleepers: &[Sleeper]) -> BTreeMap<String
     for sleeper in sleepers {
         let id = &sleeper.id;
         let device = Device { topics, id, name: &sleeper.name, model: SLEEPER };
-        let health = sleeper.sensors.iter().flat_map(sensor_health).chain([hub_health()]);
-        let entities = live().into_iter().chain(last_night()).chain(health);
+        let health = sleeper.sensors.iter().flat_map(sensor_health).chain([problem()]);
+        let entities = live().into_iter().chain(alerts()).chain(last_night()).chain(health);
         announced.extend(entities.map(|entity| device.announce(entity)));
     }
     let beds: BTreeSet<_> = sleepers.iter().filter_map(|sleeper| sleeper.bed.as_ref()).collect();
@@ -79,7 +78,7 @@ pub(super) fn owner(topic: &str) -> Option<&str> {
 
 /// Just enough of a removed entity for Home Assistant to know it again. After a restart it
 /// removes only what has been announced since.
-pub(super) fn stand_in(topics: &Topics, topic: &str) -> Option<String> {
+pub(super) fn placeholder(topics: &Topics, topic: &str) -> Option<String> {
     let (component, id, key) = parts(topic)?;
     let model = if shared_bed().iter().any(|entity| entity.key == key) { BED } else { SLEEPER };
     let entity = Entity::new(component, key, key, Leaf::Event).with("event_types", json!(EVENTS));
@@ -102,11 +101,11 @@ struct Device<'a> {
 
 struct Entity {
     component: String,
-    /// It has no `-`, which parts it from the owner's id.
+    /// It has no `-`, which separates it from the owner's id.
     key: String,
     leaf: Leaf,
-    /// What must hold of a topic's JSON for the entity to be available, beside the hub running.
-    needs: Option<(Leaf, String)>,
+    /// What must hold of the topic's JSON for the entity to be available.
+    needs: Option<String>,
     config: Value,
 }
 
@@ -139,12 +138,12 @@ impl Entity {
         }
     }
 
-    fn needing(self, leaf: Leaf, condition: &str) -> Self {
-        Self { needs: Some((leaf, format!("value_json.{condition}"))), ..self }
+    fn needing(self, condition: &str) -> Self {
+        Self { needs: Some(format!("value_json.{condition}")), ..self }
     }
 
     fn while_sensing(self) -> Self {
-        self.needing(Leaf::State, "sensing").with("expire_after", EXPIRY_S)
+        self.needing("sensing")
     }
 
     fn diagnostic(self) -> Self {
@@ -163,12 +162,22 @@ impl Device<'_> {
         let object_id = words.join("_");
 
         let mut availability = vec![json!({ "topic": topics.status() })];
-        if let Some((leaf, condition)) = &entity.needs {
+        let mut state_topic = topics.of(id, entity.leaf);
+        if entity.leaf.expires() {
+            // After a restart such an entity is unavailable until the hub itself speaks, and it
+            // becomes so again when the hub stops speaking. No clocks need to agree for that.
+            state_topic = topics::live(&state_topic);
+            let condition = entity.needs.as_deref().unwrap_or("true");
             let answer = template(&format!("'online' if {condition} else 'offline'"), "'offline'");
-            availability.push(json!({ "topic": topics.of(id, *leaf), "value_template": answer }));
+            availability.push(json!({ "topic": state_topic, "value_template": answer }));
         }
-        let state_topic = topics.of(id, entity.leaf);
-        let mut entity = entity;
+        let mut entity = match (component.as_str(), entity.leaf.expires()) {
+            (BUTTON, _) => entity.with("command_topic", topics.seen(id)),
+            (_, true) => {
+                entity.with("state_topic", &*state_topic).with("expire_after", EXPIRY.as_secs())
+            }
+            (_, false) => entity.with("state_topic", &*state_topic),
+        };
         if entity.config.get("json_attributes_template").is_some() {
             entity = entity.with("json_attributes_topic", state_topic.as_str());
         }
@@ -185,7 +194,6 @@ impl Device<'_> {
             // Releases before 2025.10 know only the first of these, those from 2026.4 the second.
             .with("object_id", object_id.as_str())
             .with("default_entity_id", format!("{component}.{object_id}"))
-            .with("state_topic", state_topic)
             .with("availability", availability)
             .with("availability_mode", "all")
             .with("device", device)
@@ -207,10 +215,11 @@ fn live() -> Vec<Entity> {
             .with("options", json!([Wake, Light, Deep, Rem, Nrem, Away]))
             .with("icon", "mdi:sleep")
             .while_sensing(),
-        Entity::new("binary_sensor", "in_bed", "In bed", Leaf::Presence)
+        Entity::new("binary_sensor", "in_bed", "In bed", Leaf::State)
+            .flag("in_bed")
             .with("device_class", "occupancy")
             .with("icon", "mdi:bed")
-            .needing(Leaf::State, "in_bed is not none"),
+            .needing("in_bed is not none"),
         Entity::new("binary_sensor", "asleep", "Asleep", Leaf::State)
             .flag("asleep")
             .with("icon", "mdi:weather-night")
@@ -227,6 +236,22 @@ fn live() -> Vec<Entity> {
             .while_sensing()
     }));
     entities
+}
+
+fn alerts() -> [Entity; 3] {
+    let attributes =
+        "{'alerts': value_json, 'text': value_json | map(attribute='text') | join(' ')}";
+    [
+        Entity::new("binary_sensor", "alert", "Alert", Leaf::Alerts)
+            .reading("'ON' if value_json else 'OFF'")
+            .with("device_class", "problem")
+            .with("json_attributes_template", template(&format!("{attributes} | to_json"), "'{}'")),
+        Entity::new("sensor", "unseen_alerts", "Unseen alerts", Leaf::Alerts)
+            .reading("value_json | rejectattr('seen') | list | count")
+            .with("icon", "mdi:bell-ring"),
+        Entity::new(BUTTON, "alerts_seen", "Mark alerts as seen", Leaf::Alerts)
+            .with("icon", "mdi:bell-check"),
+    ]
 }
 
 fn last_night() -> impl Iterator<Item = Entity> {
@@ -251,7 +276,7 @@ fn last_night() -> impl Iterator<Item = Entity> {
 fn sensor_health(sensor: &Sensor) -> Vec<Entity> {
     use SensorState::{Faulty, Ok, Silent, Waiting};
     let name = &sensor.name;
-    // The broker may still hold the health from before this sensor was added.
+    // Home Assistant may still have the entities of a sensor that was just removed.
     let field = |field: &str| format!("value_json.sensors.get('{name}', {{}}).get('{field}')");
     let entity = |key: &str, title: &str, read: &str| {
         let (key, title) = (format!("sensor_{name}_{key}"), format!("Sensor {name} {title}"));
@@ -275,11 +300,11 @@ fn sensor_health(sensor: &Sensor) -> Vec<Entity> {
     }
 }
 
-fn hub_health() -> Entity {
-    Entity::new("binary_sensor", "problem", "Hub problem", Leaf::Health)
-        .reading("'ON' if value_json.faults else 'OFF'")
+fn problem() -> Entity {
+    Entity::new("binary_sensor", "problem", "Problem", Leaf::Health)
+        .reading("'ON' if value_json.problems else 'OFF'")
         .with("device_class", "problem")
-        .with("json_attributes_template", template("value_json.faults | to_json", "'{}'"))
+        .with("json_attributes_template", template("value_json.problems | to_json", "'{}'"))
         .diagnostic()
 }
 
@@ -287,7 +312,7 @@ fn shared_bed() -> [Entity; 2] {
     let entity = |key: &str, name: &str| {
         Entity::new("binary_sensor", key, name, Leaf::Bed)
             .flag(key)
-            .needing(Leaf::Bed, &format!("{key} is not none"))
+            .needing(&format!("{key} is not none"))
     };
     [
         entity("anyone_in_bed", "Anyone in bed").with("device_class", "occupancy"),

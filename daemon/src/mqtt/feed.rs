@@ -8,7 +8,7 @@ use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
 use tokio::time::{Interval, MissedTickBehavior};
 
-use super::board::Board;
+use super::retained::Retained;
 use super::topics::{Message, Topics};
 use crate::hub::{Hub, News, Update};
 use hypnod_core::record::Night;
@@ -22,7 +22,7 @@ const MAX_HELD: usize = 4096;
 pub(super) struct Feed {
     hub: Arc<Hub>,
     updates: Receiver<Update>,
-    pub board: Board,
+    pub retained: Retained,
     /// Live messages that wait for a connection, each with the steady time of its making.
     held: VecDeque<(f64, Message)>,
     /// Made on first use, since it needs the runtime.
@@ -31,12 +31,12 @@ pub(super) struct Feed {
 
 impl Feed {
     pub(super) fn new(hub: Arc<Hub>, topics: Topics) -> Self {
-        let (updates, board) = (hub.subscribe(), Board::new(topics, &hub.config.sleepers));
-        let mut feed = Self { hub, updates, board, held: VecDeque::new(), ticks: None };
+        let (updates, retained) = (hub.subscribe(), Retained::new(topics, &hub.config.sleepers));
+        let mut feed = Self { hub, updates, retained, held: VecDeque::new(), ticks: None };
         for status in feed.hub.status().sleepers {
-            // The demo's earlier nights are scenery, and its subscriber waits for the real one.
+            // The demo's earlier nights only fill its pages; its subscriber waits for the new one.
             let night = feed.last_night(&status.id).filter(|_| !feed.hub.simulated);
-            feed.board.reset(&status, night.as_ref());
+            feed.retained.reset(&status, night.as_ref(), feed.hub.clock.now());
         }
         feed
     }
@@ -69,7 +69,7 @@ impl Feed {
         }
     }
 
-    /// Keeps the live ones for a connection that is about to come. The board has the others.
+    /// Keeps the live ones for a connection that is about to come. The others are sent anew.
     pub(super) fn hold(&mut self, messages: Vec<Message>) {
         let now_s = self.hub.clock.steady_s();
         let live = messages.into_iter().filter(|message| !message.retain);
@@ -89,22 +89,26 @@ impl Feed {
     /// The messages for what has changed in the status.
     pub(super) fn look(&mut self) -> Vec<Message> {
         let status = self.hub.status();
-        let mut messages = Vec::new();
+        let mut messages = Vec::from_iter(self.retained.set_hub_alerts(&status.alerts));
         for sleeper in &status.sleepers {
-            messages.extend(self.board.set_state(sleeper));
-            messages.extend(self.board.set_health(sleeper, &status.faults, status.time));
+            messages.extend(self.retained.set_state(sleeper, status.time));
+            let closed = self.hub.closed_alerts(&sleeper.id);
+            messages.extend(self.retained.set_closed_alerts(&sleeper.id, &closed));
+            messages.extend(self.retained.set_health(sleeper, &status.faults, status.time));
         }
         messages
     }
 
     fn hear(&mut self, update: &Update) -> Vec<Message> {
-        let Some(status) = self.hub.sleeper_status(&update.sleeper) else { return Vec::new() };
+        let Some(status) = self.hub.sleeper_status(&update.sleeper) else {
+            return self.retained.set_hub_alerts(&self.hub.status().alerts).into_iter().collect();
+        };
         match &update.news {
             News::Rewritten => {
                 let night = self.last_night(&status.id);
-                self.board.reset(&status, night.as_ref())
+                self.retained.reset(&status, night.as_ref(), self.hub.clock.now())
             }
-            news => self.board.hear(&status, news, self.hub.clock.now()),
+            news => self.retained.hear(&status, news, self.hub.clock.now()),
         }
     }
 
@@ -113,7 +117,7 @@ impl Feed {
         let mut messages = Vec::new();
         for status in self.hub.status().sleepers {
             let night = self.last_night(&status.id);
-            messages.extend(self.board.reset(&status, night.as_ref()));
+            messages.extend(self.retained.reset(&status, night.as_ref(), self.hub.clock.now()));
         }
         messages
     }

@@ -1,48 +1,54 @@
-//! The broker and Home Assistant.
+//! The broker, Home Assistant and the other hubs of a ward.
 //!
-//! The `feed` turns the hub's news into messages and keeps the `board` of retained topics up to
-//! date. A `session` sends them over a `link`, and begins by making the broker agree with the
-//! board. So an outage needs no queue: what is still true is on the board, and the rest is stale.
+//! The `feed` turns the hub's news into messages, and keeps what the `retained` topics should say.
+//! A `session` sends them over a `connection`, and begins by bringing the broker up to date. So
+//! an outage needs no queue: what is still true is sent again, and the rest is stale.
 
-mod board;
+mod connection;
 mod discovery;
+mod echo;
+mod error;
 mod feed;
-mod link;
+mod one_off;
+mod retained;
+mod sensors;
 mod session;
 mod topics;
+mod ward;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use hypnod_drivers::live::Backoff;
 use rumqttc::{LastWill, MqttOptions, QoS};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::hub::Hub;
-use crate::settings::Config;
 use crate::settings::mqtt::{Settings, options};
 use crate::store::Store;
+use connection::Connection;
+pub(crate) use error::BrokerError;
 use feed::Feed;
-use link::Link;
+#[allow(unused_imports)]
+pub(crate) use one_off::{listen, probe, refresh_retained, test_broker};
 use session::{Plan, Session};
-use topics::{Leaf, Message, Topics};
+use topics::Topics;
 
 const PART: &str = "mqtt";
-/// The hub's note of the topics of the entities that Home Assistant was told of.
+/// The hub's note of the topics of the entities that were announced to Home Assistant.
 const ANNOUNCED: &str = "announced";
-const MIN_PAUSE: Duration = Duration::from_millis(500);
-const MAX_PAUSE: Duration = Duration::from_secs(30);
-const FAREWELL: Duration = Duration::from_secs(3);
-/// How long a command waits for the broker to take its messages.
-const ERRAND: Duration = Duration::from_secs(20);
+const MIN_RETRY_DELAY: Duration = Duration::from_millis(500);
+const MAX_RETRY_DELAY: Duration = Duration::from_secs(30);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Publishes the hub's news until it stops.
 pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
     let prepare = |settings: &Settings| -> Result<_> {
-        let topics = topics(&hub.config, settings);
+        let topics = Topics::new(&hub.config.hub, settings);
         // A fixed id makes the broker drop an earlier run's session now, not fire its will later.
-        let client_id = if hub.simulated { passing_id() } else { format!("hypnod-{}", topics.hub) };
+        let client_id = if hub.simulated { random_id() } else { format!("hypnod-{}", topics.hub) };
         let mut options = options(settings, &client_id).context("[mqtt]")?;
         let will = LastWill::new(topics.status(), "offline", QoS::AtLeastOnce, !hub.simulated);
         options.set_last_will(will);
@@ -51,8 +57,7 @@ pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
             false => BTreeMap::new(),
         };
         let feed = Feed::new(Arc::clone(&hub), topics.clone());
-        let sensor_topics = hub.config.sensor_topics();
-        Ok((Plan { hub: Arc::clone(&hub), topics, entities, sensor_topics }, feed, options))
+        Ok((Plan { hub: Arc::clone(&hub), topics, entities }, feed, options))
     };
     let prepared = hub.config.mqtt.as_ref().map(prepare).transpose()?;
     Ok(async move {
@@ -64,51 +69,55 @@ pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
 
 async fn stay_connected(plan: Plan, mut feed: Feed, options: MqttOptions) {
     let hub = &plan.hub;
-    let mut pause = MIN_PAUSE;
+    let mut backoff = Backoff::new(MIN_RETRY_DELAY, MAX_RETRY_DELAY);
     let mut is_first = true;
+    // Filters whose retained message ends the connection by its size.
+    let mut skipped = BTreeSet::new();
     loop {
-        let (mut link, began) = (Link::open(options.clone()), Instant::now());
+        let (mut connection, began) = (Connection::open(options.clone()), Instant::now());
         let too_late = async {
             hub.stopped().await;
-            sleep(FAREWELL / 2).await;
+            sleep(CLOSE_TIMEOUT / 2).await;
         };
-        let fault = match holding(&mut feed, link.connected(), too_late).await {
+        let error = match while_offline(&mut feed, connection.connected(), too_late).await {
             None => return,
-            Some(Err(fault)) => fault,
+            Some(Err(error)) => error,
             Some(Ok(())) => {
                 if !is_first {
                     feed.drop_stale();
                 }
-                hub.report(PART, Ok(()));
-                hub.set_broker_connected(true).await;
-                let mut session = Session::new(&plan, &mut feed, link);
-                let Err(fault) = session.run().await else {
+                let mut session = Session::new(&plan, &mut feed, connection, &skipped);
+                let Err(error) = session.run().await else {
                     // If this fails, the will says the same.
-                    let _ = timeout(FAREWELL, session.take_leave()).await;
+                    let _ = timeout(CLOSE_TIMEOUT, session.close()).await;
                     return;
                 };
-                // A broker that accepts and then drops us is given room as well.
-                if began.elapsed() > MAX_PAUSE {
-                    pause = MIN_PAUSE;
+                match (&error, session.filter_being_replayed()) {
+                    (BrokerError::TooLarge { .. }, Some(filter)) => drop(skipped.insert(filter)),
+                    _ => skipped.clear(),
                 }
-                fault
+                // A broker that accepts and then drops us gets longer delays as well.
+                if began.elapsed() > MAX_RETRY_DELAY {
+                    backoff.reset();
+                }
+                error
             }
         };
-        hub.report(PART, Err(fault));
+        hub.report(PART, Err(error.to_string()));
+        hub.set_ward_connected(false);
         hub.set_broker_connected(false).await;
         is_first = false;
         feed.drop_stale();
         let jitter = 0.5 + fastrand::f64() / 2.0;
-        let waited = sleep(hub.clock.real(pause).max(MIN_PAUSE).mul_f64(jitter));
-        if holding(&mut feed, waited, hub.stopped()).await.is_none() {
+        let delay = hub.clock.real(backoff.next_delay()).max(MIN_RETRY_DELAY).mul_f64(jitter);
+        if while_offline(&mut feed, sleep(delay), hub.stopped()).await.is_none() {
             return;
         }
-        pause = (pause * 2).min(MAX_PAUSE);
     }
 }
 
 /// Follows the hub with no broker until `work` is done, or `give_up` is.
-async fn holding<T>(
+async fn while_offline<T>(
     feed: &mut Feed,
     work: impl Future<Output = T>,
     give_up: impl Future<Output = ()>,
@@ -123,54 +132,9 @@ async fn holding<T>(
     }
 }
 
-/// Logs in and out again, and says how that went.
-pub(crate) async fn probe(settings: &Settings) -> Result<String, String> {
-    let broker = errand(settings, Vec::new()).await?;
-    Ok(format!("the broker at {broker} lets hypnod in"))
-}
-
-/// Makes a sleeper's retained topics agree with the store, while no daemon runs. It blocks.
-pub(crate) fn refresh_retained(config: &Config, store: &Store, sleeper: &str) -> Result<()> {
-    let Some(settings) = &config.mqtt else { return Ok(()) };
-    let topics = topics(config, settings);
-    let night = store.last_main_night(sleeper)?.map(|night| topics::json(&night.without_epochs()));
-    let mut cleared: Vec<_> =
-        [Leaf::Presence, Leaf::State, Leaf::Health].map(|leaf| topics.of(sleeper, leaf)).into();
-    match config.sleeper(sleeper) {
-        Some(known) => cleared.extend(known.bed.iter().map(|bed| topics.of(bed, Leaf::Bed))),
-        None => {
-            let is_theirs = |topic: &String| discovery::owner(topic) == Some(sleeper);
-            cleared.extend(announced(store).into_iter().filter(is_theirs));
-        }
-    }
-    let mut messages: Vec<_> = cleared.iter().map(|topic| Message::retained(topic, "")).collect();
-    messages.push(Message::retained(topics.of(sleeper, Leaf::Night), night.unwrap_or_default()));
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    runtime.block_on(errand(settings, messages)).map(drop).map_err(anyhow::Error::msg)
-}
-
-/// Sends messages over a connection of their own, and names the broker that took them.
-async fn errand(settings: &Settings, messages: Vec<Message>) -> Result<String, String> {
-    let options = options(settings, &passing_id()).map_err(|error| format!("{error:#}"))?;
-    let mut link = Link::open(options);
-    let broker = link.broker.clone();
-    let send = async {
-        link.connected().await?;
-        messages.into_iter().try_for_each(|message| link.publish(message))?;
-        link.close().await
-    };
-    let stalled = |_| format!("the broker at {broker} stopped answering; check it and try again");
-    timeout(ERRAND, send).await.map_err(stalled)??;
-    Ok(broker)
-}
-
 /// A client id that does not push a running daemon off the broker.
-fn passing_id() -> String {
+fn random_id() -> String {
     format!("hypnod-{:08x}", fastrand::u32(..))
-}
-
-fn topics(config: &Config, settings: &Settings) -> Topics {
-    Topics { hub: config.hub.clone(), discovery_prefix: settings.discovery_prefix().to_owned() }
 }
 
 fn announced(store: &Store) -> BTreeSet<String> {

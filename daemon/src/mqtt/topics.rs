@@ -1,5 +1,8 @@
 //! The names of a hub's topics. Ids hold nothing that is special in a topic.
 
+use super::BrokerError;
+use crate::settings::mqtt::Settings;
+
 /// The last level of a topic that belongs to a sleeper or a bed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Leaf {
@@ -8,13 +11,28 @@ pub(super) enum Leaf {
     Presence,
     State,
     Health,
+    Alerts,
+    ClosedAlerts,
     Night,
     Bed,
 }
 
 impl Leaf {
-    pub(super) const RETAINED: [Self; 5] =
-        [Self::Presence, Self::State, Self::Health, Self::Night, Self::Bed];
+    const RETAINED: [Self; 7] = [
+        Self::Presence,
+        Self::State,
+        Self::Health,
+        Self::Alerts,
+        Self::ClosedAlerts,
+        Self::Night,
+        Self::Bed,
+    ];
+    /// These describe the present, so each has a live copy.
+    const EXPIRING: [Self; 4] = [Self::State, Self::Health, Self::Alerts, Self::Bed];
+
+    pub(super) fn expires(self) -> bool {
+        Self::EXPIRING.contains(&self)
+    }
 
     fn name(self) -> &'static str {
         match self {
@@ -23,6 +41,8 @@ impl Leaf {
             Self::Presence => "presence",
             Self::State => "state",
             Self::Health => "health",
+            Self::Alerts => "alerts",
+            Self::ClosedAlerts => "closed_alerts",
             Self::Night => "night",
             Self::Bed => "bed",
         }
@@ -36,12 +56,40 @@ pub(super) struct Topics {
 }
 
 impl Topics {
+    pub(super) fn new(hub: &str, settings: &Settings) -> Self {
+        Self { hub: hub.to_owned(), discovery_prefix: settings.discovery_prefix().to_owned() }
+    }
+
+    /// The topics of another hub on the same broker.
+    pub(super) fn of_hub(&self, hub: &str) -> Self {
+        Self { hub: hub.to_owned(), ..self.clone() }
+    }
+
     pub(super) fn status(&self) -> String {
         format!("hypnod/{}/status", self.hub)
     }
 
+    /// Where anyone can ask for the live copies now.
+    pub(super) fn refresh(&self) -> String {
+        format!("hypnod/{}/refresh", self.hub)
+    }
+
+    /// Where the access rules are tested.
+    pub(super) fn check(&self) -> String {
+        format!("hypnod/{}/check", self.hub)
+    }
+
+    /// An empty id stands for the hub itself.
     pub(super) fn of(&self, id: &str, leaf: Leaf) -> String {
-        format!("hypnod/{}/{id}/{}", self.hub, leaf.name())
+        match id {
+            "" => format!("hypnod/{}/{}", self.hub, leaf.name()),
+            _ => format!("hypnod/{}/{id}/{}", self.hub, leaf.name()),
+        }
+    }
+
+    /// Where alerts are marked as seen.
+    pub(super) fn seen(&self, id: &str) -> String {
+        self.of(id, Leaf::Alerts) + "/seen"
     }
 
     /// Where Home Assistant says that it has started.
@@ -57,8 +105,25 @@ impl Topics {
     /// Filters for all that this hub may ever have left on a broker, but for its status.
     pub(super) fn retained(&self) -> Vec<String> {
         let states = Leaf::RETAINED.into_iter().map(|leaf| self.of("+", leaf));
-        states.chain([self.entity("+", "+")]).collect()
+        states.chain([self.of("", Leaf::Alerts), self.entity("+", "+")]).collect()
     }
+
+    /// The error for a topic of this hub that the broker drops.
+    pub(super) fn denied(&self, broker: &str, topic: &str) -> BrokerError {
+        let filter = match topic.ends_with("/config") {
+            true => format!("{}/+/hypnod_{}/#", self.discovery_prefix, self.hub),
+            false => format!("hypnod/{}/#", self.hub),
+        };
+        BrokerError::Denied { broker: broker.to_owned(), filter }
+    }
+}
+
+/// Where a retained topic is repeated without being retained.
+///
+/// A broker that lost power with the hub never sends the will, and replays old messages as if
+/// they were new. A copy that is not retained can only come from a hub that is alive.
+pub(super) fn live(topic: &str) -> String {
+    format!("{topic}/live")
 }
 
 /// An empty payload takes a retained message off the broker.
@@ -74,8 +139,15 @@ impl Message {
         Self { topic: topic.into(), payload: payload.into(), retain: true }
     }
 
-    pub(super) fn live(topic: String, content: &impl serde::Serialize) -> Self {
-        Self { topic, payload: json(content), retain: false }
+    pub(super) fn unretained(topic: impl Into<String>, payload: impl Into<String>) -> Self {
+        Self { retain: false, ..Self::retained(topic, payload) }
+    }
+
+    pub(super) fn live_copy(&self) -> Option<Self> {
+        let last = self.topic.rsplit('/').next()?;
+        let expires = Leaf::EXPIRING.iter().any(|leaf| leaf.name() == last);
+        (expires && !self.payload.is_empty())
+            .then(|| Self::unretained(live(&self.topic), &self.payload))
     }
 }
 

@@ -9,6 +9,7 @@ mod parse;
 pub(crate) mod store;
 pub(crate) mod trust;
 mod values;
+pub(crate) mod ward;
 pub(crate) mod web;
 pub(crate) mod webhook;
 
@@ -36,6 +37,7 @@ pub(crate) struct Config {
     pub twelve_hours: bool,
     pub night: NightRules,
     pub mqtt: Option<mqtt::Settings>,
+    pub ward: Option<ward::Settings>,
     pub web: web::Settings,
     pub store: store::Settings,
     pub mail: Option<mail::MailSettings>,

@@ -7,15 +7,17 @@ use anyhow::{Context, Result, anyhow};
 use rumqttc::{MqttOptions, TlsConfiguration, Transport};
 use rustls::pki_types::PrivateKeyDer;
 use rustls::pki_types::pem::PemObject;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use serde::Deserialize;
 use url::Url;
 
-use crate::settings::trust::{authorities, certificates};
+use crate::settings::trust::{Verifier, certificates};
 use crate::settings::{ConfigPath, Secret};
 
 /// A dead link is noticed within twice this, by both ends.
 const KEEP_ALIVE: Duration = Duration::from_secs(30);
-const LARGEST_PACKET: usize = 1 << 20;
+/// rumqttc cannot skip a larger packet, and ends the connection.
+const MAX_PACKET: usize = 16 << 20;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -85,8 +87,10 @@ impl Settings {
         } else if !tls && (self.ca_file.is_some() || self.cert_file.is_some()) {
             return Err("`url` must begin with mqtts:// for the certificates to be used".into());
         }
+        let host = url.host_str().filter(|host| !host.is_empty()).ok_or(wrong)?;
         Ok(Address {
-            host: url.host_str().filter(|host| !host.is_empty()).ok_or(wrong)?.to_owned(),
+            // TLS takes an IPv6 address only without its brackets.
+            host: host.trim_matches(['[', ']']).to_owned(),
             port: url.port().unwrap_or(usual_port),
             tls,
             username,
@@ -95,15 +99,14 @@ impl Settings {
     }
 
     fn tls(&self) -> Result<TlsConfiguration> {
-        let mut roots = rustls::RootCertStore::empty();
-        roots.add_parsable_certificates(
-            authorities(self.ca_file.as_ref()).map_err(anyhow::Error::msg)?,
-        );
         let provider =
             rustls::crypto::CryptoProvider::get_default().context("TLS is not set up")?;
+        let verifier =
+            Verifier::new(self.ca_file.as_ref(), provider).map_err(anyhow::Error::msg)?;
         let builder = rustls::ClientConfig::builder_with_provider(Arc::clone(provider))
             .with_safe_default_protocol_versions()?
-            .with_root_certificates(roots);
+            .dangerous()
+            .with_custom_certificate_verifier(Arc::new(verifier));
         let config = match self.cert_file.as_ref().zip(self.key_file.as_ref()) {
             None => builder.with_no_client_auth(),
             Some((cert_file, ConfigPath(key_file))) => {
@@ -117,7 +120,13 @@ impl Settings {
                 };
                 // The parser's own error would quote the key.
                 let key = PrivateKeyDer::from_pem_file(key_file).ok().with_context(unusable)?;
-                builder.with_client_auth_cert(chain, key).with_context(unusable)?
+                let key = provider.key_provider.load_private_key(key).with_context(unusable)?;
+                let identity = CertifiedKey::new(chain, key);
+                // A version 1 certificate cannot be compared with its key, but a broker takes it.
+                if identity.keys_match() == Err(rustls::InconsistentKeys::KeyMismatch.into()) {
+                    return Err(anyhow!(unusable()));
+                }
+                builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
             }
         };
         Ok(TlsConfiguration::Rustls(Arc::new(config)))
@@ -130,7 +139,7 @@ pub(crate) fn options(settings: &Settings, client_id: &str) -> Result<MqttOption
         |key: &str, secret: &Secret| secret.reveal().map_err(|fault| anyhow!("`{key}`: {fault}"));
     let address = settings.address(&reveal("url", &settings.url)?).map_err(anyhow::Error::msg)?;
     let mut options = MqttOptions::new(client_id, address.host, address.port);
-    options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(LARGEST_PACKET, LARGEST_PACKET);
+    options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(MAX_PACKET, MAX_PACKET);
     if let Some(username) = address.username {
         let password = settings.password.as_ref().map(|secret| reveal("password", secret));
         let password = password.transpose()?.or(address.password);

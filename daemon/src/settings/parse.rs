@@ -12,7 +12,7 @@ use toml::{Spanned, Table};
 use super::fault::{Fault, syntax_fault};
 use super::values::{MAX_ID, is_id};
 use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
-use super::{care, heartbeat, mail, mqtt, store, web};
+use super::{care, heartbeat, mail, mqtt, store, ward, web};
 use hypnod_core::night::NightRules;
 
 const MAX_NAME: usize = 80;
@@ -27,6 +27,7 @@ struct File {
     clock: Option<care::ClockFormat>,
     night: Option<Spanned<NightRules>>,
     mqtt: Option<Spanned<mqtt::Settings>>,
+    ward: Option<Spanned<ward::Settings>>,
     web: Option<Spanned<web::Settings>>,
     store: Option<Spanned<store::Settings>>,
     mail: Option<Spanned<mail::MailSettings>>,
@@ -50,7 +51,7 @@ struct SleeperTable {
 
 pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
     let file: File = toml::from_str(text).map_err(|error| syntax_fault(&error, text))?;
-    if file.sleeper.is_empty() {
+    if file.sleeper.is_empty() && file.ward.is_none() {
         let message = "no sleeper; add a [[sleeper]] with a [[sleeper.sensor]]".into();
         return Err(Fault { message, at: None });
     }
@@ -72,13 +73,16 @@ pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
         Some(folder) => folder.into(),
         None => user_folder("XDG_DATA_HOME", ".local/share").join("data"),
     };
+    // Under the usual name, a ward would push a bedroom's hub off the broker.
+    let default_hub = if file.ward.is_some() && sleepers.is_empty() { "ward" } else { "bedroom" };
     Ok(Config {
-        hub: file.hub.map_or(Ok("bedroom".into()), |hub| id("hub", hub))?,
+        hub: file.hub.map_or(Ok(default_hub.into()), |hub| id("hub", hub))?,
         data_dir: file.data_dir.map_or_else(default_data_dir, |path| path.0),
         zone: file.timezone.map_or(Ok(TimeZone::system()), zone)?,
         twelve_hours: file.clock == Some(care::ClockFormat::Hours12),
         night: checked(file.night, NightRules::validate)?.unwrap_or_default(),
         mqtt: checked(file.mqtt, mqtt::Settings::validate)?,
+        ward: checked(file.ward, |ward| ward.validate(has_broker))?,
         web: checked(file.web, |web| web.validate(&sleepers))?.unwrap_or_default(),
         store: checked(file.store, store::Settings::validate)?.unwrap_or_default(),
         mail: checked(file.mail, mail::MailSettings::validate)?,

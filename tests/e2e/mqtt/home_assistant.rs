@@ -7,6 +7,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 
 use jiff::{SignedDuration, Timestamp};
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::SHORT_NIGHTS;
@@ -16,13 +17,25 @@ const NAME: &str = "<b>\"Mum\" #1 + {{ 7 * 7 }} / {% raw %}";
 const STAGE: &str = "sensor.bedroom_left_stage";
 const SLEEP: &str = "sensor.bedroom_left_night_sleep";
 
-struct HomeAssistant {
+pub struct HomeAssistant {
     child: Child,
     facts: Arc<Mutex<Vec<Value>>>,
 }
 
 impl HomeAssistant {
-    fn start(python: &Path, folder: &Path, broker: &Broker) -> Self {
+    /// A Python that has Home Assistant. Without one a test is skipped, or fails with `CI=true`.
+    pub fn python() -> Option<PathBuf> {
+        let python = std::env::var_os("HYPNOD_HA_PYTHON").map(PathBuf::from);
+        if python.is_none() {
+            let missing = "HYPNOD_HA_PYTHON names no Python with Home Assistant; tests/run sets it";
+            assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "{missing}");
+            // Straight to standard error, which the test runner does not hide.
+            writeln!(std::io::stderr(), "skipped: {missing}").unwrap();
+        }
+        python
+    }
+
+    pub fn start(python: &Path, folder: &Path, broker: &Broker) -> Self {
         let mut command = Command::new(python);
         command.arg(repository("tests/home_assistant/harness.py")).arg(broker.port.to_string());
         let piped = command.arg(folder).stdin(Stdio::piped()).stdout(Stdio::piped());
@@ -41,12 +54,16 @@ impl HomeAssistant {
         core
     }
 
+    fn command(&self, command: Value) {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{command}").unwrap();
+    }
+
     fn facts_with(&self, key: &str) -> Vec<Value> {
         self.facts.lock().unwrap().iter().filter(|fact| fact.get(key).is_some()).cloned().collect()
     }
 
     /// The latest of each entity that exists.
-    fn entities(&self) -> BTreeMap<String, Value> {
+    pub fn entities(&self) -> BTreeMap<String, Value> {
         let named = |fact: Value| (fact["entity"].as_str().unwrap().to_owned(), fact);
         let mut all: BTreeMap<_, _> = self.facts_with("entity").into_iter().map(named).collect();
         all.retain(|_, fact| !fact["state"].is_null());
@@ -60,7 +77,7 @@ impl HomeAssistant {
             .any(|fact| fact["entity"] == entity && fact["state"].as_str().is_some_and(&test))
     }
 
-    fn wait_until(&self, entity: &str, test: impl Fn(&str) -> bool) {
+    pub fn wait_until(&self, entity: &str, test: impl Fn(&str) -> bool) {
         wait_for(entity, || test(self.entities().get(entity)?["state"].as_str()?).then_some(()));
     }
 
@@ -74,7 +91,7 @@ impl HomeAssistant {
     }
 
     /// Stops it, and fails if it had anything to complain of.
-    fn stop(mut self) {
+    pub fn stop(mut self) {
         drop(self.child.stdin.take());
         assert!(self.child.wait().unwrap().success());
         assert_eq!(self.facts_with("complaint"), Vec::<Value>::new());
@@ -114,20 +131,25 @@ fn install_blueprints(folder: &Path) {
         "asleep": ["binary_sensor.bedroom_bed_everyone_asleep"],
         "after": earlier, "before": later, "sleep": [{"action": "test.sleep"}],
     });
-    let blueprints = folder.join("blueprints/automation");
-    std::fs::create_dir_all(&blueprints).unwrap();
     let automations = [
         ("wake-in-light-sleep.yaml", wake),
         ("wake-in-light-sleep.yaml", too_early),
         ("night-light.yaml", light),
         ("house-to-sleep.yaml", house),
-    ]
-    .map(|(file, input)| {
+    ];
+    install(folder, automations);
+}
+
+/// Makes an automation from each shipped blueprint and its input.
+fn install<const N: usize>(folder: &Path, automations: [(&str, Value); N]) {
+    let blueprints = folder.join("blueprints/automation");
+    std::fs::create_dir_all(&blueprints).unwrap();
+    let automations = automations.map(|(file, input)| {
         let shipped = repository("config/home-assistant/blueprints").join(file);
         std::fs::copy(shipped, blueprints.join(file)).unwrap();
         json!({"use_blueprint": {"path": file, "input": input}})
     });
-    std::fs::write(folder.join("automations.json"), json!(automations).to_string()).unwrap();
+    std::fs::write(folder.join("automations.json"), json!(automations[..]).to_string()).unwrap();
 }
 
 fn is_number(state: &str) -> bool {
@@ -157,11 +179,7 @@ fn assert_followed_the_night(core: &HomeAssistant) {
 
 #[test]
 fn home_assistant_follows_a_night_and_lives_through_restarts() {
-    let Some(python) = std::env::var_os("HYPNOD_HA_PYTHON").map(PathBuf::from) else {
-        // Straight to standard error, which the test runner does not hide.
-        let skipped = "skipped: HYPNOD_HA_PYTHON names no Python with Home Assistant";
-        return writeln!(std::io::stderr(), "{skipped}").unwrap();
-    };
+    let Some(python) = HomeAssistant::python() else { return };
     let (mut broker, folder) = (Broker::run(), tempfile::tempdir().unwrap());
     install_blueprints(folder.path());
     let core = HomeAssistant::start(&python, folder.path(), &broker);
@@ -217,4 +235,87 @@ fn home_assistant_follows_a_night_and_lives_through_restarts() {
     let registry = std::fs::read(folder.path().join(".storage/core.device_registry")).unwrap();
     let devices = &serde_json::from_slice::<Value>(&registry).unwrap()["data"]["devices"];
     assert!(devices[0]["name"] == NAME && devices[1].is_null(), "{devices}");
+}
+
+#[test]
+fn entities_serve_as_a_sensor_alerts_are_seen_and_a_power_cut_leaves_nobody_in_bed() {
+    const IN_BED: &str = "binary_sensor.bedroom_left_in_bed";
+    const PROBLEM: &str = "binary_sensor.bedroom_left_problem";
+    const ALERT: &str = "binary_sensor.bedroom_left_alert";
+    const UNSEEN: &str = "sensor.bedroom_left_unseen_alerts";
+    let Some(python) = HomeAssistant::python() else { return };
+    let folder = tempfile::tempdir().unwrap();
+    let at = folder.path().display();
+    let mut broker = Broker::run_with(&format!("persistence true\npersistence_location {at}/"));
+    let (mat, pulse) = ("binary_sensor.bed_mat", "sensor.bed_pulse");
+    let forward =
+        |entity, topic| ("entity-as-sensor.yaml", json!({"entity": entity, "topic": topic}));
+    install(folder.path(), [forward(mat, "bed/presence"), forward(pulse, "bed/heart_rate")]);
+    let core = HomeAssistant::start(&python, folder.path(), &broker);
+    let set = |entity: &str, state: &str| core.command(json!({"set": entity, "state": state}));
+
+    // The sensor is the manual's own, with the time limit stretched for the faster clock.
+    let manual = std::fs::read_to_string(repository("docs/home-assistant.md")).unwrap();
+    let sensor = manual.split("```").find(|block| block.contains("bed/presence\"")).unwrap();
+    let sensor = sensor.trim_start_matches("toml").replace("silence_s = 180", "silence_s = 3600");
+    let config =
+        format!("{}[care]\nsilent_min = 1\n[[sleeper]]\nid = 'left'{sensor}", broker.table());
+    let mut daemon = Daemon::run(&config, &["--speed", "20"]);
+    core.wait_until(ALERT, |_| true);
+    wait_for("hypnod to listen", || {
+        core.has_been(PROBLEM, |state| state != "unavailable").then_some(())
+    });
+    set(mat, "on");
+    core.wait_until(IN_BED, |state| state == "on");
+    set(mat, "unavailable");
+    core.wait_until(IN_BED, |state| state == "unavailable");
+    core.wait_until(PROBLEM, |state| state == "on");
+
+    core.wait_until(UNSEEN, |state| state == "1");
+    core.command(json!({"press": "button.bedroom_left_alerts_seen"}));
+    core.wait_until(UNSEEN, |state| state == "0");
+    let alert = daemon.status()["sleepers"][0]["alerts"][0].take();
+    assert_eq!(alert["seen_by"], "Home Assistant");
+    let shown = core.entities().remove(ALERT).unwrap();
+    assert!(shown["state"] == "on" && shown["attributes"]["text"] == alert["text"], "{shown}");
+
+    set(mat, "on");
+    wait_for("the pulse to come back as an epoch", || {
+        set(pulse, &fastrand::u8(55..65).to_string());
+        core.has_been("sensor.bedroom_left_heart_rate", is_number).then_some(())
+    });
+    core.wait_until(IN_BED, |state| state == "on");
+    core.wait_until(PROBLEM, |state| state == "off");
+
+    // The broker dies first, so that it has stored `online` and never sends the will.
+    broker.signal(Signal::USR1);
+    wait_for("the broker's store", || folder.path().join("mosquitto.db").exists().then_some(()));
+    broker.stop();
+    daemon.kill();
+    core.wait_until(SLEEP, |state| state == "unavailable");
+    core.command(json!({"skip_s": 101}));
+    broker.start();
+    let assert_nothing_is_claimed = |core: &HomeAssistant| {
+        // This shows that the retained `online` has been believed.
+        core.wait_until(SLEEP, |state| state == "unknown");
+        let listener = broker.listen();
+        listener.wait_until("/left/presence", "ON");
+        listener.publish("hypnod/bedroom/left/night", &night_of_one_minute(), false);
+        core.wait_until(SLEEP, is_number);
+        let entities = core.entities();
+        for entity in [IN_BED, PROBLEM, ALERT, STAGE, "sensor.bedroom_left_sensor_mqtt_state"] {
+            assert_eq!(entities[entity]["state"], "unavailable", "{entity}");
+        }
+    };
+    assert_nothing_is_claimed(&core);
+    core.stop();
+    let core = HomeAssistant::start(&python, folder.path(), &broker);
+    assert_nothing_is_claimed(&core);
+    core.stop();
+}
+
+fn night_of_one_minute() -> String {
+    use hypnod_core::record::{Epoch, Kind, Night, Stage};
+    let epochs = (0..2).map(|index| Epoch::plain(Timestamp::UNIX_EPOCH, index, Stage::Light));
+    json!(Night::new(epochs.collect(), Kind::Main, "test", &jiff::tz::TimeZone::UTC)).to_string()
 }

@@ -1,12 +1,14 @@
 //! The daemon on a real Mosquitto, and with a real Home Assistant.
 
 pub mod authority;
+mod faults;
 mod gate;
-mod home_assistant;
+pub mod home_assistant;
 mod login;
 mod topics;
+mod ward;
 
-use crate::support::{Node, empty_bed, steady_sleeper};
+use crate::support::{Daemon, Listener, Node, empty_bed, steady_sleeper, wait_for};
 
 /// Any faster, and a loaded machine's hiccup is a silence long enough to end the night.
 const SPEED: &str = "200";
@@ -26,4 +28,22 @@ pub fn from(start: &str) -> [&str; 4] {
 /// An empty bed, then 70 min in it with one trip of 8 min.
 pub fn short_night() -> Vec<String> {
     [empty_bed(10), steady_sleeper(40), empty_bed(8), steady_sleeper(30)].concat()
+}
+
+/// A sleeper on a mat that speaks on `mats/<id>`.
+fn mat(id: &str) -> String {
+    format!("[[sleeper]]\nid = '{id}'\n[[sleeper.sensor]]\nkind = 'mqtt'\npresence = 'mats/{id}'\n")
+}
+
+/// Waits until the listener has heard all that the broker took before now.
+fn catch_up(listener: &Listener) {
+    let mark = fastrand::u64(..).to_string();
+    listener.publish("mark", &mark, false);
+    listener.wait_until("mark", &mark);
+}
+
+/// Waits until the daemon's MQTT fault holds `words`, and gives all of it.
+fn wait_for_fault(daemon: &Daemon, words: &str) -> String {
+    let fault = || Some(daemon.status()["faults"]["mqtt"].as_str()?.to_owned());
+    wait_for(words, || fault().filter(|fault| fault.contains(words)))
 }

@@ -4,8 +4,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use super::gate::Gate;
-use super::{SHORT_NIGHTS, from, play, short_night};
-use crate::support::{Broker, Daemon, Listener, Message, hypnod, stdout, wait_for};
+use super::{SHORT_NIGHTS, catch_up, from, mat, play, short_night};
+use crate::support::{Broker, Daemon, Message, hypnod, stdout, wait_for};
 
 const EVENING: &str = "2026-01-05T22:00:00Z";
 const NEXT_NOON: [&str; 2] = ["--start", "2026-01-06T12:00:00Z"];
@@ -14,21 +14,10 @@ fn time(of: &Value) -> Timestamp {
     of["time"].as_str().unwrap().parse().unwrap()
 }
 
-/// Waits until the listener has heard all that the broker took before now.
-fn catch_up(listener: &Listener) {
-    let mark = fastrand::u64(..).to_string();
-    listener.publish("mark", &mark, false);
-    listener.wait_until("mark", &mark);
-}
-
 fn retained(broker: &Broker) -> Vec<Message> {
     let listener = broker.listen();
     catch_up(&listener);
     listener.on("").into_iter().filter(|message| message.retained).collect()
-}
-
-fn mat(id: &str) -> String {
-    format!("[[sleeper]]\nid = '{id}'\n[[sleeper.sensor]]\nkind = 'mqtt'\npresence = 'mats/{id}'\n")
 }
 
 #[test]
@@ -57,7 +46,10 @@ fn a_night_is_published_in_order_and_once_and_can_be_forgotten() {
     let kept = kept.iter().filter_map(|message| message.topic.strip_prefix("hypnod/bedroom/"));
     let mut kept: Vec<_> = kept.collect();
     kept.sort_unstable();
-    assert_eq!(kept, ["left/health", "left/night", "left/presence", "left/state", "status"]);
+    assert_eq!(
+        kept,
+        ["left/alerts", "left/health", "left/night", "left/presence", "left/state", "status"]
+    );
 
     daemon.start(&NEXT_NOON);
     listener.wait_until("hypnod/bedroom/status", "online");
@@ -101,7 +93,7 @@ fn after_an_outage_the_night_arrives_and_nothing_old_is_played_as_live() {
 }
 
 #[test]
-fn a_broker_that_lost_everything_is_told_again_and_its_sensors_are_heard_again() {
+fn a_broker_that_lost_everything_is_sent_it_again_and_its_sensors_are_heard_again() {
     let mut broker = Broker::run();
     let mut daemon = Daemon::run(&(broker.table() + &mat("left")), &["--speed", "20"]);
     for (said, shown) in [("on", "ON"), ("off", "OFF")] {

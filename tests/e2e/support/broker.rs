@@ -5,6 +5,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex, mpsc};
 
 use rumqttc::{Client, Event, MqttOptions, Packet, QoS};
+use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -34,7 +35,7 @@ impl Broker {
         broker
     }
 
-    /// Starts it again, with no retained message left.
+    /// Starts it again, with no retained message left unless it was set to store them.
     pub fn start(&mut self) {
         let path = format!("{}:/usr/sbin", std::env::var("PATH").unwrap());
         let mut command = Command::new("mosquitto");
@@ -50,6 +51,11 @@ impl Broker {
         }
     }
 
+    /// HUP makes it read its access rules again, and USR1 makes it store its retained messages.
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(self.child.as_ref().unwrap()), signal).unwrap();
+    }
+
     /// The `[mqtt]` table that points hypnod here.
     pub fn table(&self) -> String {
         format!("[mqtt]\nurl = \"mqtt://127.0.0.1:{}\"\n", self.port)
@@ -59,7 +65,7 @@ impl Broker {
     pub fn listen(&self) -> Listener {
         let mut options =
             MqttOptions::new(format!("test-{}", fastrand::u64(..)), "127.0.0.1", self.port);
-        options.set_max_packet_size(1 << 20, 1 << 20);
+        options.set_max_packet_size(32 << 20, 32 << 20);
         let (client, mut connection) = Client::new(options, 1024);
         client.subscribe("#", QoS::AtMostOnce).unwrap();
         let heard = Arc::<Mutex<Vec<Message>>>::default();

@@ -20,6 +20,7 @@ use bedroom::Bedroom;
 
 const USUAL_PORT: u16 = 8484;
 const HUB: &str = "demo";
+const NO_PORT: &str = "no port is free on 127.0.0.1";
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -53,7 +54,13 @@ pub(super) fn run(args: Args) -> Result<()> {
         Some(address) if address.port() != 0 => address,
         any_port => free_address(any_port.map_or(USUAL_PORT, |address| address.port()))?,
     };
-    let broker_url = args.broker.clone().map_or_else(broker::start, Ok)?;
+    let (broker_url, built_in) = match args.broker.clone() {
+        Some(url) => (url, None),
+        None => {
+            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).context(NO_PORT)?;
+            (format!("mqtt://{}", listener.local_addr()?), Some(listener))
+        }
+    };
     let text = format!(
         "hub = \"{HUB}\"\ndata_dir = \"data\"\n[mqtt]\nurl = {}\n[web]\nlisten = \"{listen}\"\n{}",
         toml::Value::from(broker_url),
@@ -66,6 +73,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     let pace = Pace { start: Some(last_bedtime()?), speed, simulated: true };
     super::block_on(async {
         let stop = stop_signal()?;
+        built_in.map_or(Ok(()), broker::start).context("cannot start the built-in broker")?;
         let broker = config.mqtt.clone().context("the demo has no broker")?;
         let daemon = Daemon::open(config, pace)?;
         let hub = Arc::clone(&daemon.hub);
@@ -92,7 +100,7 @@ pub(super) fn run(args: Args) -> Result<()> {
 /// A loopback address with the wanted port if that is free, else with any.
 fn free_address(wanted: u16) -> Result<SocketAddr> {
     let bind = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr();
-    bind(wanted).or_else(|_| bind(0)).context("no port is free on 127.0.0.1")
+    bind(wanted).or_else(|_| bind(0)).context(NO_PORT)
 }
 
 fn last_bedtime() -> Result<Timestamp> {

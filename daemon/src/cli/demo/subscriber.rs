@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
-use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use jiff::Timestamp;
+use rumqttc::Event::Incoming;
 use rumqttc::{AsyncClient, EventLoop, Packet, QoS};
 
 use super::HUB;
@@ -14,10 +14,6 @@ use crate::care;
 use crate::cli::hypnogram;
 use crate::hub::Hub;
 use hypnod_core::record::{Epoch, Event, Night, Stage};
-
-/// The built-in broker takes a moment to listen.
-const CONNECT_TRIES: u32 = 20;
-const RETRY_AFTER: Duration = Duration::from_millis(100);
 
 pub(super) struct Subscriber {
     /// The connection ends when this is dropped.
@@ -31,25 +27,10 @@ pub(super) async fn connect(broker: &crate::settings::mqtt::Settings) -> Result<
         &format!("hypnod-demo-reader-{}", std::process::id()),
     )?;
     let (client, mut events) = AsyncClient::new(options, 16);
-    let mut tries = 0;
-    loop {
-        match events.poll().await {
-            Ok(rumqttc::Event::Incoming(Packet::ConnAck(_))) => {
-                client.try_subscribe(format!("hypnod/{HUB}/#"), QoS::AtMostOnce)?;
-            }
-            Ok(rumqttc::Event::Incoming(Packet::SubAck(_))) => {
-                return Ok(Subscriber { _client: client, events });
-            }
-            Ok(_) => {}
-            Err(error) if tries == CONNECT_TRIES => {
-                anyhow::bail!("cannot subscribe ({error}); check the address and the login")
-            }
-            Err(_) => {
-                tries += 1;
-                tokio::time::sleep(RETRY_AFTER).await;
-            }
-        }
-    }
+    client.try_subscribe(format!("hypnod/{HUB}/#"), QoS::AtMostOnce)?;
+    let failed = |error| anyhow!("cannot subscribe ({error}); check the address and the login");
+    while !matches!(events.poll().await.map_err(failed)?, Incoming(Packet::SubAck(_))) {}
+    Ok(Subscriber { _client: client, events })
 }
 
 impl Subscriber {
@@ -60,7 +41,7 @@ impl Subscriber {
         let clock = |time: Timestamp| hub.zone().to_datetime(time).strftime("%H:%M:%S").to_string();
         while !(once && woken.len() == SLEEPERS.len()) {
             let event = self.events.poll().await.context("the broker went away")?;
-            let rumqttc::Event::Incoming(Packet::Publish(message)) = event else { continue };
+            let Incoming(Packet::Publish(message)) = event else { continue };
             let topic = message.topic.as_str();
             let [_, _, sleeper, kind] = topic.split('/').collect::<Vec<_>>()[..] else { continue };
             let text = match kind {
