@@ -2,7 +2,7 @@
 
 use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
-use jiff::{Timestamp, ToSpan};
+use jiff::{SignedDuration, Timestamp, ToSpan};
 use serde::{Deserialize, Deserializer, de::Error};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,11 @@ impl Daily {
         let dates = (-2..=2).filter_map(move |days: i32| today.checked_add(days.days()).ok());
         dates.filter_map(move |date: Date| zone.to_timestamp(date.to_datetime(self.0)).ok())
     }
+}
+
+/// A time moved by a length, which stops at the ends of the calendar.
+pub fn shifted(time: Timestamp, by: SignedDuration) -> Timestamp {
+    time.saturating_add(by).unwrap_or(time)
 }
 
 impl<'de> Deserialize<'de> for Daily {

@@ -90,7 +90,7 @@ impl Measure {
         match self {
             Self::Bedtime => night.start.map(minute_of_day),
             Self::Rising => night.end.map(minute_of_day),
-            Self::Sleep => summary.efficiency_pct.map(|_| summary.total_sleep_min),
+            Self::Sleep => night.has_stages().then_some(summary.total_sleep_min),
             Self::TimeInBed => Some(summary.time_in_bed_min),
             Self::Exits => summary.bed_exits.map(|count| count as f32),
             Self::TimeOutOfBed => summary.bed_exits.map(|_| summary.away_min),
@@ -124,7 +124,13 @@ impl Measure {
 }
 
 pub fn is_well_seen(night: &Night) -> bool {
-    night.summary.coverage_pct >= WELL_SEEN_PCT
+    seen_pct(night) >= WELL_SEEN_PCT
+}
+
+/// The share of a night that was staged or, with a mat alone, in which the bed was seen.
+pub fn seen_pct(night: &Night) -> f32 {
+    let of_bed = night.summary.bed_coverage_pct.filter(|_| !night.has_stages());
+    of_bed.unwrap_or(night.summary.coverage_pct)
 }
 
 /// Whether a night counts towards what is usual.

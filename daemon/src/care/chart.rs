@@ -1,15 +1,14 @@
 //! The hypnogram as rows of table cells, which every mail client draws with no image to load.
 
-use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::words::hour;
+use hypnod_core::alerts::TimeFormat;
 use hypnod_core::record::{Epoch, Night, Stage};
 
 /// One for each percent of the width: some clients know no finer measure.
 const COLUMNS: usize = 100;
 
-/// From top to bottom. A stage is told by its row, so the colours only help.
+/// From top to bottom. The row shows the stage, so the colours only help.
 const ROWS: [(Stage, &str, &str); 7] = [
     (Stage::Away, "Out of bed", "#b3541e"),
     (Stage::Wake, "Awake", "#e0a030"),
@@ -23,6 +22,9 @@ const ROWS: [(Stage, &str, &str); 7] = [
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Chart {
     columns: Vec<Stage>,
+    /// Sleep was not measured, and `Wake` stands for being in bed.
+    #[serde(default)]
+    is_bed_only: bool,
     /// The clock at the start, the middle and the end.
     pub hours: [String; 3],
 }
@@ -39,16 +41,25 @@ pub(super) struct Cell {
 }
 
 impl Chart {
-    pub(super) fn of(night: &Night, zone: &TimeZone) -> Option<Self> {
+    pub(super) fn of(night: &Night, times: &TimeFormat) -> Option<Self> {
         let (start, end) = (night.start?.at, night.end?.at);
         let middle = start.checked_add(end.duration_since(start) / 2).ok()?;
-        let count = night.epochs.len();
+        let (count, is_bed_only) = (night.epochs.len(), !night.has_stages());
+        let shown = |epoch: &Epoch| match epoch.in_bed {
+            Some(true) if is_bed_only => Stage::Wake,
+            _ => epoch.stage,
+        };
+        let stages: Vec<_> = night.epochs.iter().map(shown).collect();
         let column = |index: usize| {
             let first = index * count / COLUMNS;
-            prevailing(night.epochs.get(first..((index + 1) * count / COLUMNS).max(first + 1))?)
+            prevailing(stages.get(first..((index + 1) * count / COLUMNS).max(first + 1))?)
         };
         let columns = (0..COLUMNS).map(column).collect::<Option<_>>()?;
-        Some(Self { columns, hours: [start, middle, end].map(|time| hour(time, zone)) })
+        Some(Self {
+            columns,
+            is_bed_only,
+            hours: [start, middle, end].map(|time| times.hour(time)),
+        })
     }
 
     pub(super) fn rows(&self) -> Vec<Row> {
@@ -56,6 +67,7 @@ impl Chart {
         let row = |(stage, label, colour)| {
             let runs = self.columns.chunk_by(|left, right| (*left == stage) == (*right == stage));
             let cell = |run: &[Stage]| Cell { width_pct: run.len(), filled: run.contains(&stage) };
+            let label = if self.is_bed_only && stage == Stage::Wake { "In bed" } else { label };
             Row { label, colour, cells: runs.map(cell).collect() }
         };
         present.map(row).collect()
@@ -63,8 +75,8 @@ impl Chart {
 }
 
 /// The commonest stage, except that even a short time out of bed is shown.
-fn prevailing(epochs: &[Epoch]) -> Option<Stage> {
-    let stages = || epochs.iter().map(|epoch| epoch.stage);
+fn prevailing(epochs: &[Stage]) -> Option<Stage> {
+    let stages = || epochs.iter().copied();
     let count = |stage: &Stage| stages().filter(|other| other == stage).count();
     stages().find(|stage| *stage == Stage::Away).or_else(|| stages().max_by_key(count))
 }

@@ -4,10 +4,15 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
+use hypnod_core::alerts::TimeFormat;
 use hypnod_core::record::{Epoch, Kind, Night, Stage};
 
 pub(super) fn berlin() -> TimeZone {
     TimeZone::get("Europe/Berlin").unwrap()
+}
+
+pub(super) fn times() -> TimeFormat {
+    TimeFormat { zone: berlin(), twelve_hours: false }
 }
 
 /// The instant of a time such as `2026-01-05 22:30` on Berlin's clocks.

@@ -1,84 +1,103 @@
 //! Messages to caregivers.
 //!
-//! `schedule` and `alerts` decide what is owed and `words` says it; none of them does I/O. Each
-//! sleeper's `watch` feeds them, and its `courier` takes the letters from the stored `outbox` to
-//! the recipients in `send`.
+//! The core's alert rules and `schedule` decide what is due, and `words` writes the summaries.
+//! A `watch` for each sleeper and one for the hub feed them. `delivery` takes the messages from
+//! the stored `outbox` to the recipients in `send`.
 
-mod alerts;
 mod chart;
-mod courier;
+mod delivery;
 #[cfg(test)]
 mod fixtures;
-mod letter;
+mod heartbeat;
+mod message;
+mod outages;
 mod outbox;
 mod schedule;
 mod send;
 mod summary;
+mod trial;
 mod watch;
 mod words;
 
 use std::sync::Arc;
 
 use anyhow::Result;
-use jiff::Timestamp;
+use futures_util::future::{join, join_all};
+use hypnod_core::alerts::TimeFormat;
+use hypnod_core::record::Night;
 use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use crate::hub::Hub;
 use crate::settings::{Config, Sleeper};
-use hypnod_core::record::Night;
-use letter::{Kind, Letter, Words};
+use heartbeat::Heartbeat;
+use message::Words;
 use send::Recipient;
-pub(crate) use send::probe;
+#[allow(unused_imports)]
+pub(crate) use trial::{probe, send_test, test_heartbeat, test_message};
 use watch::Watch;
-use words::{Ending, Story};
+use words::{Background, Ending, Story};
 
-/// Keeps the caregivers told until the hub stops.
+/// Raises alerts, writes summaries and calls the heartbeat until the hub stops.
 pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
-    let mut watches = Vec::new();
-    for sleeper in &hub.config.sleepers {
-        let Some(care) = &sleeper.care else { continue };
-        let recipients = Recipient::all(&hub.config, sleeper, care)?;
-        watches.push(Watch::new(Arc::clone(&hub), &sleeper.id, care.clone(), recipients).run());
-    }
+    let Outputs { recipients, heartbeat } =
+        Outputs::new(&hub.config).map_err(anyhow::Error::msg)?;
+    let watch = |(sleeper, recipients)| Watch::new(Arc::clone(&hub), sleeper, recipients).run();
+    let watches: Vec<_> = recipients.into_iter().map(watch).collect();
+    let hub = Arc::clone(&hub);
     Ok(async move {
-        futures_util::future::join_all(watches).await;
+        join(join_all(watches), join_all(heartbeat.map(|heartbeat| heartbeat.run(&hub)))).await;
     })
+}
+
+/// Refuses what [`serve`] would refuse, and sends nothing.
+#[allow(dead_code)]
+pub(crate) fn check(config: &Config) -> Result<(), String> {
+    Outputs::new(config).map(drop)
+}
+
+/// All that messages go to, with its secrets and certificates read.
+struct Outputs<'a> {
+    /// Of each sleeper, and of the hub itself.
+    recipients: Vec<(Option<&'a Sleeper>, Vec<Recipient>)>,
+    heartbeat: Option<Heartbeat>,
+}
+
+impl<'a> Outputs<'a> {
+    fn new(config: &'a Config) -> Result<Self, String> {
+        let cared_for = config.sleepers.iter().filter(|sleeper| sleeper.care.is_some());
+        let owners = cared_for.map(Some).chain([None]);
+        let recipients = owners.map(|sleeper| Ok((sleeper, Recipient::all(config, sleeper)?)));
+        Ok(Self {
+            recipients: recipients.collect::<Result<_, String>>()?,
+            heartbeat: config.heartbeat.as_ref().map(Heartbeat::new).transpose()?,
+        })
+    }
 }
 
 /// What a caregiver would read of a night that was seen from going to bed to getting up.
 pub(crate) fn summary_text(name: &str, night: &Night) -> String {
-    let zone = &night.start.map_or(TimeZone::UTC, |start| TimeZone::fixed(start.offset));
-    let ending = Ending::GotUp;
-    let story = Story { name, night, saw_bedtime: true, ending, others: &[], earlier: &[], zone };
+    let zone = night.start.map_or(TimeZone::UTC, |start| TimeZone::fixed(start.offset));
+    let story = Story {
+        name,
+        night,
+        saw_bedtime: true,
+        ending: Ending::GotUp,
+        others: &[],
+        earlier: &[],
+        background: &Background::default(),
+        times: &TimeFormat { zone, twelve_hours: false },
+    };
     let Words { title, paragraphs } = story.words();
     format!("{title}\n\n{}", paragraphs.join("\n"))
 }
 
-/// Sends each of a sleeper's recipients a test at once, and gives their labels with the outcomes.
-pub(crate) fn send_test(
-    config: &Config,
-    sleeper: &Sleeper,
-) -> Result<Vec<(String, Result<(), String>)>> {
-    let Some(care) = &sleeper.care else { return Ok(Vec::new()) };
-    let (name, now) = (&sleeper.name, Timestamp::now());
-    let text = format!(
-        "This test was sent at {}. Messages about {name}'s nights will reach you the same way. \
-         There is nothing that you need to do.",
-        words::moment(now, &config.zone)
-    );
-    let words =
-        Words { title: format!("A test of the messages about {name}"), paragraphs: vec![text] };
-    let letter = Letter::new(format!("test-{}", now.as_millisecond()), Kind::Test, now, words);
-    let send = |recipient: Recipient| {
-        let outcome = recipient.send(&letter).map_err(|failure| failure.reason);
-        (recipient.label, outcome)
-    };
-    Ok(Recipient::all(config, sleeper, care)?.into_iter().map(send).collect())
+fn time_format(config: &Config) -> TimeFormat {
+    TimeFormat { zone: config.zone.clone(), twelve_hours: config.twelve_hours }
 }
 
 /// Stores a note without holding up the runtime. The store reports its own faults.
-async fn save(hub: &Hub, sleeper: &str, key: &'static str, note: impl Serialize + Send + 'static) {
-    let (store, sleeper) = (hub.store.clone(), sleeper.to_owned());
-    let _ = tokio::task::spawn_blocking(move || store.set_note(&sleeper, key, &note)).await;
+async fn save(hub: &Hub, owner: &str, key: &'static str, note: impl Serialize + Send + 'static) {
+    let (store, owner) = (hub.store.clone(), owner.to_owned());
+    let _ = tokio::task::spawn_blocking(move || store.set_note(&owner, key, &note)).await;
 }

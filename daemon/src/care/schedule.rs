@@ -1,11 +1,14 @@
 //! Decides which summary is owed: one for each night, and one for each day without a night.
 
+use std::ops::Range;
+
+use jiff::civil::Weekday;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::settings::care::Timing;
-use hypnod_core::daily::Daily;
+use hypnod_core::daily::{Daily, shifted};
 use hypnod_core::record::{Kind, Night};
 
 /// Daily times are further apart than this, even if the chosen time or the clocks are changed.
@@ -18,15 +21,19 @@ const MIN_WATCH: SignedDuration = SignedDuration::from_hours(6);
 /// A long afternoon sleep does not stand in for the night that should follow it.
 const MAX_LEAD: SignedDuration = SignedDuration::from_hours(18);
 
-/// What has been told so far. It is stored, so fields are only ever added.
+/// Which summaries have been written. It is stored, so fields are only ever added.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Schedule {
     /// When the watch began.
     began: Timestamp,
     /// The latest daily time for which a summary has been written.
     answered: Timestamp,
-    /// The end of the latest night told of. A night that overlaps it is the same, scored again.
+    /// The end of the latest night reported. A night that overlaps it is the same, scored again.
     told_until: Option<Timestamp>,
+    /// When the last summary was written. The next one names the alerts and outages since.
+    pub last_written: Option<Timestamp>,
+    /// The end of the last week that had a digest.
+    pub digest_until: Option<Timestamp>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -48,14 +55,44 @@ impl Schedule {
             Timing::At(_) => -HALF_A_DAY,
             Timing::AfterNight { .. } => MIN_WATCH - HALF_A_DAY,
         };
-        Self { began: now, answered: shifted(now, lead), told_until: None }
+        Self {
+            began: now,
+            answered: shifted(now, lead),
+            told_until: None,
+            last_written: None,
+            digest_until: None,
+        }
     }
 
     /// Starts afresh if what is remembered lies ahead, as after a clock that ran far too fast.
-    pub(super) fn mend(&mut self, timing: Timing, now: Timestamp) {
+    pub(super) fn repair(&mut self, timing: Timing, now: Timestamp) {
         if self.answered.duration_since(now) > DAY {
             *self = Self::new(timing, now);
         }
+    }
+
+    /// Drops the end of a night that is being erased. No earlier night is reported after this.
+    pub(super) fn forget(&mut self, span: &Range<Timestamp>, now: Timestamp) {
+        if self.told_until.take_if(|end| span.start < *end && *end <= span.end).is_some() {
+            self.began = now;
+        }
+    }
+
+    /// The week whose digest is due. It ends at the daily time of the chosen day.
+    pub(super) fn due_week(
+        &self,
+        timing: Timing,
+        day: Option<Weekday>,
+        now: Timestamp,
+        zone: &TimeZone,
+    ) -> Option<Range<Timestamp>> {
+        let (day, daily) = (day?, timing.daily());
+        let before = |time: &Timestamp| Some(daily.latest(shifted(*time, -HALF_A_DAY), zone));
+        let mut days = std::iter::successors(Some(daily.latest(now, zone)), before);
+        // One that was missed by more than a day or two is no news.
+        let end = days.by_ref().take(2).find(|time| zone.to_datetime(*time).weekday() == day)?;
+        let done = self.digest_until.unwrap_or(self.began);
+        (end.duration_since(done) > DAY).then_some(days.nth(6)?..end)
     }
 
     /// The daily time has come. A night that goes on may put it off for half a day.
@@ -71,7 +108,7 @@ impl Schedule {
         now >= if waits { shifted(due, HALF_A_DAY) } else { due }
     }
 
-    /// The next summary, which from then on counts as told. `ended` are the recent nights and
+    /// The next summary, which from then on counts as written. `ended` are the recent nights and
     /// naps, oldest first; `so_far` is the one that goes on.
     pub(super) fn take<'a>(
         &mut self,
@@ -135,10 +172,6 @@ fn longest_main<'a>(nights: &[&'a Night]) -> Option<&'a Night> {
 
 pub(super) fn span(night: &Night) -> Option<(Timestamp, Timestamp)> {
     Some((night.start?.at, night.end?.at))
-}
-
-pub(super) fn shifted(time: Timestamp, by: SignedDuration) -> Timestamp {
-    time.saturating_add(by).unwrap_or(time)
 }
 
 #[cfg(test)]

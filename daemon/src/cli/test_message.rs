@@ -24,14 +24,17 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     let is_chosen = |id: &String| args.sleeper.as_ref().is_none_or(|chosen| chosen == id);
     let (mut sent, mut failures) = (0, Vec::new());
-    for sleeper in config.sleepers.iter().filter(|sleeper| is_chosen(&sleeper.id)) {
-        for (recipient, outcome) in care::send_test(&config, sleeper)? {
+    let sleepers = config.sleepers.iter().filter(|sleeper| is_chosen(&sleeper.id)).map(Some);
+    // A ward with no sleeper of its own has only the recipients of [care].
+    for sleeper in sleepers.chain(config.sleepers.is_empty().then_some(None)) {
+        let id = sleeper.map_or(&config.hub, |sleeper| &sleeper.id);
+        for (recipient, outcome) in care::send_test(&config, sleeper).map_err(anyhow::Error::msg)? {
             match outcome {
                 Ok(()) => {
-                    writeln!(std::io::stdout(), "{}: sent to {recipient}", sleeper.id)?;
+                    writeln!(std::io::stdout(), "{id}: sent to {recipient}")?;
                     sent += 1;
                 }
-                Err(reason) => failures.push(format!("{}, {recipient}: {reason}", sleeper.id)),
+                Err(reason) => failures.push(format!("{id}, {recipient}: {reason}")),
             }
         }
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD as BASE64;
-use hypnod_core::alerts::{Alert, AlertLog};
+use hypnod_core::alerts::{Alert, AlertLog, Pause};
 use hypnod_core::record::SleeperStatus;
 use jiff::{SignedDuration, Timestamp};
 use sha2::{Digest, Sha256};
@@ -87,7 +87,8 @@ impl Hub {
         if until.is_some_and(|until| until <= now || until.duration_since(now) > MAX_PAUSE) {
             return Err(AlertError::BadPause);
         }
-        self.change_alerts(sleeper, |log| log.pause(until, &one_line(by), now));
+        let pause = until.map(|until| Pause { until, by: one_line(by) });
+        self.change_alerts(sleeper, |log| log.pause = pause);
         Ok(())
     }
 

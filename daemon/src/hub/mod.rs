@@ -1,6 +1,7 @@
 //! What the outputs (MQTT, web, caregiver) see of the running daemon.
 
 pub(crate) mod alerts;
+pub(crate) mod care;
 pub(crate) mod ward;
 
 use std::collections::BTreeMap;
@@ -26,7 +27,9 @@ pub(crate) struct Hub {
     pub store: Store,
     /// The sleepers are the demo's.
     pub simulated: bool,
-    sleepers: Mutex<Vec<SleeperStatus>>,
+    /// Each with the pipeline's time when it was made.
+    sleepers: Mutex<Vec<(SleeperStatus, Option<Timestamp>)>>,
+    care: care::State,
     faults: Mutex<BTreeMap<String, String>>,
     alerts: Mutex<alerts::AlertLogs>,
     alert_key: OnceLock<Option<String>>,
@@ -37,7 +40,7 @@ pub(crate) struct Hub {
     is_reloading: AtomicBool,
 }
 
-/// News about one sleeper. Epochs and nights have been offered to the store before they are told.
+/// News about one sleeper. Epochs and nights have been offered to the store before they are announced.
 #[derive(Clone, Debug)]
 pub(crate) struct Update {
     pub sleeper: Arc<str>,
@@ -89,7 +92,8 @@ impl Hub {
             ..SleeperStatus::default()
         };
         let hub = Self {
-            sleepers: Mutex::new(config.sleepers.iter().map(unseen).collect()),
+            sleepers: Mutex::new(config.sleepers.iter().map(|it| (unseen(it), None)).collect()),
+            care: care::State::new(&config, &clock, &store),
             ward: ward::Ward::new(&config, &clock, &store),
             config,
             clock,
@@ -123,18 +127,18 @@ impl Hub {
             simulated: self.simulated,
             faults,
             alerts: own.unwrap_or_default(),
-            sleepers: sleepers.into_iter().map(|sleeper| self.with_alerts(sleeper)).collect(),
+            sleepers: sleepers.into_iter().map(|(sleeper, _)| self.with_alerts(sleeper)).collect(),
         }
     }
 
     pub(crate) fn sleeper_status(&self, id: &str) -> Option<SleeperStatus> {
-        let status = lock(&self.sleepers).iter().find(|sleeper| sleeper.id == id).cloned();
-        status.map(|status| self.with_alerts(status))
+        let status = lock(&self.sleepers).iter().find(|(sleeper, _)| sleeper.id == id).cloned();
+        status.map(|(status, _)| self.with_alerts(status))
     }
 
-    pub(crate) fn set_sleeper_status(&self, index: usize, status: SleeperStatus) {
+    pub(crate) fn set_sleeper_status(&self, index: usize, status: SleeperStatus, time: Timestamp) {
         if let Some(slot) = lock(&self.sleepers).get_mut(index) {
-            *slot = status;
+            *slot = (status, Some(time));
         }
     }
 
@@ -188,14 +192,17 @@ impl Hub {
         let _ = self.requests.send(Request::Broker { is_connected }).await;
     }
 
-    /// Drops what the pipeline holds in memory of a span, so that it is not stored again.
+    /// Drops what memory holds of a span, so that it is not stored again.
     pub(crate) async fn forget(
         &self,
         sleeper: &str,
         from: Timestamp,
         to: Timestamp,
     ) -> Option<ForgetGuard> {
-        self.ask(|reply| Request::Forget { sleeper: sleeper.into(), from, to, reply }).await
+        let guard =
+            self.ask(|reply| Request::Forget { sleeper: sleeper.into(), from, to, reply }).await?;
+        self.forget_in_care(sleeper, from..to, &guard).await;
+        Some(guard)
     }
 
     pub(crate) fn stop(&self) {

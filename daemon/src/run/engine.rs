@@ -16,7 +16,7 @@ use hypnod_core::pipeline::SharedBed;
 use hypnod_core::time::timestamp;
 
 const MIN_TICK: Duration = Duration::from_millis(10);
-/// In real time: the status, the system's clock and the watchdog.
+/// In real time: the system's clock and the watchdog.
 const ROUNDS_EVERY: Duration = Duration::from_millis(500);
 const CHORES_EVERY_S: f64 = 60.0;
 
@@ -161,11 +161,11 @@ impl Engine {
         if self.rounds_at.is_none_or(|then| then.elapsed() >= ROUNDS_EVERY) {
             self.rounds_at = Some(Instant::now());
             self.follow_wall_clock();
-            let now_s = self.now_s();
-            self.runners.iter_mut().for_each(|runner| runner.show_status(now_s));
             self.hub.report("store", self.hub.store.fault().map_or(Ok(()), Err));
             self.watchdog.feed();
         }
+        let now_s = self.now_s();
+        self.runners.iter_mut().for_each(|runner| runner.show_status(now_s));
     }
 
     fn load_models(&mut self) {

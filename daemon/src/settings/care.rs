@@ -1,7 +1,8 @@
 //! The `[care]` and `[sleeper.care]` tables: who gets which messages, and when.
-#![allow(dead_code)]
 
+use hypnod_core::alerts::AlertRules;
 use hypnod_core::daily::Daily;
+use jiff::SignedDuration;
 use jiff::civil::Weekday;
 use lettre::message::Mailbox;
 use serde::{Deserialize, Deserializer, de::Error};
@@ -9,6 +10,9 @@ use serde::{Deserialize, Deserializer, de::Error};
 use super::webhook::WebhookSettings;
 
 const MINUTES_A_DAY: u32 = 24 * 60;
+const DEFAULT_ESCALATE_MIN: u32 = 15;
+/// Time enough for a hub to restart.
+const DEFAULT_OFFLINE_MIN: u32 = 1;
 
 /// A key that a sleeper's table lacks is taken from `[care]`.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -150,6 +154,22 @@ impl Settings {
     pub(crate) fn timing(&self) -> Timing {
         let by = self.summary_by.unwrap_or(Daily::hour(12));
         self.summary_at.map_or(Timing::AfterNight { by }, Timing::At)
+    }
+
+    pub(crate) fn alert_rules(&self) -> AlertRules {
+        let minutes = |count: u32| SignedDuration::from_mins(count.into());
+        let escalate_min = self.escalate_min.unwrap_or(DEFAULT_ESCALATE_MIN);
+        AlertRules {
+            out_of_bed: self.out_of_bed_min.map(minutes),
+            empty_bed: self.empty_bed_min.map(minutes),
+            night: self.night_hours(),
+            in_bed_by: self.in_bed_by,
+            up_by: self.up_by,
+            silent: self.silent_min.map(minutes),
+            offline: minutes(self.offline_min.unwrap_or(DEFAULT_OFFLINE_MIN)),
+            repeat: self.repeat_min.map(minutes),
+            escalate: (!self.escalation().is_empty()).then(|| minutes(escalate_min)),
+        }
     }
 
     /// The hours in which leaving the bed is not getting up.

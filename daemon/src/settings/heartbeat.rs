@@ -1,5 +1,4 @@
 //! The `[heartbeat]` table: a service that raises the alarm when hypnod stops calling it.
-#![allow(dead_code)]
 
 use std::time::Duration;
 

@@ -20,6 +20,8 @@ pub(crate) struct MailSettings {
     pub username: Option<String>,
     pub password: Option<Secret>,
     pub ca_file: Option<ConfigPath>,
+    /// The name with which hypnod greets the server.
+    pub helo: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -38,13 +40,17 @@ impl MailSettings {
                         the port goes in `port`"
                 .into());
         }
+        let in_name = |letter: char| letter.is_ascii_alphanumeric() || "-.".contains(letter);
+        if self.helo.as_ref().is_some_and(|name| name.is_empty() || !name.chars().all(in_name)) {
+            return Err("`helo` must be a bare name, such as \"bedroom.example.org\"".into());
+        }
         mailbox("from", &self.from)?;
         let is_local = self.host == "localhost" || ip.is_some_and(|ip| ip.is_loopback());
         match (&self.username, &self.password) {
             (Some(_), None) => Err("`username` needs a `password`; add one".into()),
             (None, Some(_)) => Err("`password` needs a `username`; add one".into()),
             (Some(_), Some(_)) if self.security() == Security::None && !is_local => {
-                Err("`security` \"none\" would send the password in the clear; \
+                Err("`security` \"none\" would send the password unencrypted; \
                      use \"starttls\" or \"tls\""
                     .into())
             }

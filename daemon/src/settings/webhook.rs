@@ -9,6 +9,8 @@ use super::{ConfigPath, Secret};
 #[serde(deny_unknown_fields)]
 pub(crate) struct WebhookSettings {
     pub url: Secret,
+    /// Who has seen an alert when the button in this webhook's message is pressed.
+    pub name: Option<String>,
     #[serde(default)]
     pub format: Format,
     pub token: Option<Secret>,

@@ -177,6 +177,11 @@ impl Store {
         (!faults.is_empty()).then(|| faults.join("; also, "))
     }
 
+    /// Whether the last write failed.
+    pub(crate) fn is_failing(&self) -> bool {
+        self.state().failure.is_some()
+    }
+
     /// Tries again what failed, fills the archive and sled, and drops what has expired.
     /// To be called at the start and about each minute.
     pub(crate) fn maintain(&self, now: Timestamp) {

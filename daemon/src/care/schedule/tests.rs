@@ -97,9 +97,22 @@ fn days_without_power_give_one_summary_and_a_clock_set_back_stops_none() {
     let zone = berlin();
     let mut schedule = Schedule::new(AT_EIGHT, at("2026-01-05 18:00"));
     let mut is_told = |now| {
-        schedule.mend(AT_EIGHT, at(now));
+        schedule.repair(AT_EIGHT, at(now));
         schedule.take(AT_EIGHT, &[], None, at(now), &zone).is_some()
     };
     assert!(is_told("2031-01-10 09:00") && !is_told("2031-01-10 09:01"));
     assert!(!is_told("2026-01-10 20:00") && is_told("2026-01-11 08:00"));
+}
+
+#[test]
+fn a_digest_is_due_once_on_its_day() {
+    let (timing, zone) = (Timing::At(Daily::hour(9)), &berlin());
+    let mut schedule = Schedule::new(timing, at("2026-03-20 12:00"));
+    let week =
+        |schedule: &Schedule, now| schedule.due_week(timing, Some(Weekday::Monday), at(now), zone);
+    assert_eq!(week(&schedule, "2026-03-30 08:59"), None);
+    let due = week(&schedule, "2026-03-30 09:00").unwrap();
+    assert_eq!(due, at("2026-03-23 09:00")..at("2026-03-30 09:00"));
+    schedule.digest_until = Some(due.end);
+    assert_eq!(week(&schedule, "2026-03-31 10:00"), None);
 }

@@ -1,123 +1,86 @@
-//! Webhooks, as JSON or in ntfy's form. An address is often the only key to one, so it is a secret.
+//! Webhooks, as JSON or in ntfy's form. Sending blocks.
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
 use serde_json::json;
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
-use ureq::{Agent, Error};
-use url::Url;
 
-use super::{Failure, Post, TIMEOUT};
-use crate::care::letter::Kind;
+use super::http::{Endpoint, outcome};
+use super::{Failure, Post, encoded_word};
+use crate::care::message::Kind;
 use crate::settings::Secret;
-use crate::settings::trust::authorities;
-use crate::settings::webhook::{Format, WebhookSettings, parse};
+use crate::settings::webhook::{Format, WebhookSettings};
 
 pub(super) struct Webhook {
-    agent: Agent,
-    url: Url,
+    endpoint: Endpoint,
     format: Format,
     token: Option<String>,
 }
 
 impl Webhook {
     pub(super) fn new(settings: &WebhookSettings) -> Result<Self, String> {
-        let url = parse(&settings.url.reveal()?)?;
+        let endpoint = Endpoint::new(&settings.url, settings.ca_file.as_ref())?;
         let token = settings.token.as_ref().map(Secret::reveal).transpose()?;
         if token.as_ref().is_some_and(|token| !token.chars().all(|it| it.is_ascii_graphic())) {
-            return Err("`token` holds a space or a special letter; copy it again".into());
+            return Err("`token` holds a space or a special character; copy it again".into());
         }
-        let trusted = match url.scheme() {
-            "https" => authorities(settings.ca_file.as_ref())?,
-            _ => Vec::new(),
-        };
-        let roots = trusted.iter().map(|der| Certificate::from_der(der).to_owned());
-        // Neither a proxy nor a redirection may take a night anywhere but to this address.
-        let config = Agent::config_builder()
-            .tls_config(TlsConfig::builder().root_certs(RootCerts::from(roots)).build())
-            .proxy(None)
-            .max_redirects(0)
-            .max_idle_connections(0)
-            .http_status_as_error(false)
-            .timeout_global(Some(TIMEOUT))
-            .user_agent(concat!("hypnod/", env!("CARGO_PKG_VERSION")));
-        Ok(Self { agent: config.build().into(), url, format: settings.format, token })
+        Ok(Self { endpoint, format: settings.format, token })
     }
 
     pub(super) fn address(&self) -> String {
-        self.url.to_string()
+        self.endpoint.url.to_string()
     }
 
     pub(super) fn send(&self, post: &Post) -> Result<(), Failure> {
-        let letter = post.letter;
-        let mut request = self.agent.post(self.url.as_str()).header("Idempotency-Key", &post.id);
+        let mut request = self.endpoint.post().header("Idempotency-Key", &post.id);
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
         let response = match self.format {
             Format::Json => request.content_type("application/json").send(json_body(post)),
             Format::Ntfy => {
-                let (priority, tag) = match letter.kind {
-                    Kind::Alert => ("high", "warning"),
-                    Kind::AllClear => ("default", "white_check_mark"),
-                    Kind::Summary | Kind::Test => ("default", "bed"),
-                };
-                let request = request.header("Title", header_text(&letter.title));
-                let request = request.header("Priority", priority).header("Tags", tag);
-                request.content_type("text/plain; charset=utf-8").send(letter.text())
+                for (name, value) in ntfy_headers(post) {
+                    request = request.header(name, value);
+                }
+                request.content_type("text/plain; charset=utf-8").send(post.message.text())
             }
         };
-        let status = response.map_err(unreachable)?.status().as_u16();
-        let mend = match status {
-            200..=299 => return Ok(()),
-            300..=399 => "give the address that it redirects to as `url`",
-            401 | 403 => "check `url` and `token`",
-            429 | 500.. => "wait for the server",
-            _ => "check `url` and `format`",
-        };
-        let reason = format!("the server answered {status}; {mend}");
-        Err(Failure { reason, rejected: matches!(status, 400 | 413 | 422) })
+        outcome(response, ["check `url` and `token`", "check `url` and `format`"])
     }
 }
 
 fn json_body(post: &Post) -> String {
-    let letter = post.letter;
+    let message = &post.message;
     let body = json!({
         "id": post.id,
-        "kind": letter.kind,
-        "alert": letter.alert,
-        "time": letter.written,
+        "kind": message.kind,
+        "alert": message.alert,
+        "alert_id": message.alert_id,
+        "time": message.written,
         "hub": post.hub,
         "sleeper": post.sleeper,
         "name": post.name,
-        "title": letter.title,
-        "text": letter.text(),
-        "night": letter.night,
+        "title": message.title,
+        "text": message.text(),
+        "night": message.night,
+        "url": message.link,
+        "seen_url": post.seen_url,
     });
     body.to_string()
 }
 
-/// Headers hold only ASCII; ntfy reads the rest in the form of RFC 2047.
-fn header_text(text: &str) -> String {
-    if text.is_ascii() && !text.contains("=?") {
-        return text.to_owned();
-    }
-    format!("=?UTF-8?B?{}?=", BASE64_STANDARD.encode(text))
-}
-
-/// Many of the errors' own texts quote the address.
-fn unreachable(error: Error) -> Failure {
-    let is_tls =
-        |cause: &std::io::Error| cause.get_ref().is_some_and(|it| it.is::<rustls::Error>());
-    let no_tls = "no trusted TLS connection; check `url` and `ca_file`";
-    let reason = match error {
-        Error::Tls(_) | Error::Rustls(_) => no_tls.into(),
-        Error::Io(cause) if is_tls(&cause) => no_tls.into(),
-        Error::Io(cause) => {
-            format!("no connection ({}); check `url` and the network", cause.kind())
-        }
-        Error::Timeout(_) => "no answer in time; check the server and the network".into(),
-        _ => "no connection; check `url` and the network".into(),
+fn ntfy_headers(Post { message, seen_url, .. }: &Post) -> Vec<(&'static str, String)> {
+    let (priority, tag) = match message.kind {
+        Kind::Alert => ("high", "warning"),
+        Kind::AllClear => ("default", "white_check_mark"),
+        Kind::Notice => ("default", "information_source"),
+        Kind::Summary | Kind::Digest | Kind::Test => ("default", "bed"),
     };
-    Failure { reason, rejected: false }
+    // Headers hold only ASCII; ntfy reads the rest in the form of RFC 2047.
+    let is_plain = message.title.is_ascii() && !message.title.contains("=?");
+    let title = if is_plain { message.title.clone() } else { encoded_word(&message.title) };
+    let mut headers = vec![("Title", title), ("Priority", priority.into()), ("Tags", tag.into())];
+    headers.extend(message.link.clone().map(|link| ("Click", link)));
+    // Commas and semicolons would end the address in ntfy's list of actions.
+    let seen_url = seen_url.as_ref().map(|url| url.replace(',', "%2C").replace(';', "%3B"));
+    let button = |url| ("Actions", format!("http, Seen, {url}, method=POST, clear=true"));
+    headers.extend(seen_url.map(button));
+    headers
 }

@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
-use super::{day, duration, moment, other_stays};
-use crate::care::letter::Words;
-use crate::care::schedule::shifted;
+use super::{Background, TimeFormat, duration, other_stays};
+use crate::care::message::Words;
+use hypnod_core::daily::shifted;
 use hypnod_core::record::{EPOCH_S, Epoch, Night, Stage};
 
 const EPOCH: SignedDuration = SignedDuration::from_secs(EPOCH_S);
@@ -22,7 +21,8 @@ pub(in crate::care) fn no_night(
     watched: Range<Timestamp>,
     epochs: &[Epoch],
     naps: &[&Night],
-    zone: &TimeZone,
+    background: &Background,
+    times: &TimeFormat,
 ) -> Words {
     let length = |test: &dyn Fn(&Epoch) -> bool| {
         EPOCH * epochs.iter().filter(|epoch| test(epoch)).count() as i32
@@ -30,17 +30,35 @@ pub(in crate::care) fn no_night(
     let whole = watched.end.duration_since(watched.start);
     let (seen, silent) = (length(&is_seen), length(&|epoch| !is_seen(epoch)));
     let empty = length(&|epoch| epoch.in_bed == Some(false));
-    let (unseen, off) = (whole - seen, whole - seen - silent);
-    let (from, until) = (moment(watched.start, zone), moment(watched.end, zone));
+    let within = |outage: &Range<Timestamp>| {
+        let shared = outage.end.min(watched.end).duration_since(outage.start.max(watched.start));
+        shared.max(SignedDuration::ZERO)
+    };
+    let known_off: SignedDuration = background.outages.iter().map(within).sum();
+    let (unseen, off) = (whole - seen, known_off.max(whole - seen - silent));
+    let (from, until) = (times.moment(watched.start), times.moment(watched.end));
 
     let (headline, finding) = if unseen > MAX_UNSEEN.min(whole / 2) {
-        let cause = if off > silent { "hypnod was not running" } else { "the sensor was silent" };
+        let is_outage = known_off > unseen / 2;
+        let cause = match off > unseen / 2 {
+            true if background.is_store_failing && !is_outage => {
+                "the hub could not store its readings"
+            }
+            true => "hypnod was not running",
+            false => "the sensor was silent",
+        };
         let gap = longest_gap(&watched, epochs);
-        let (gap_from, gap_until) = (moment(gap.start, zone), moment(gap.end, zone));
+        let (gap_from, gap_until) = (times.moment(gap.start), times.moment(gap.end));
+        // An outage is named with its own dates, which may lie before this day.
+        let longest = match is_outage {
+            true => String::new(),
+            false => {
+                format!(" The longest time with no readings was from {gap_from} to {gap_until}.")
+            }
+        };
         let finding = format!(
-            "It is not known whether {name} slept, because {cause}. The longest time with no \
-             readings was from {gap_from} to {gap_until}. This says nothing about how {name} is. \
-             Please have the power and connections checked."
+            "It is not known whether {name} slept, because {cause}.{longest} This says nothing \
+             about how {name} is. Please have the hub, its power and its connections checked."
         );
         (format!("No news of {name}: {cause}"), finding)
     } else if naps.is_empty() && seen - empty < MIN_USE {
@@ -61,15 +79,16 @@ pub(in crate::care) fn no_night(
         true => ".".to_owned(),
         false => format!(", and the bed was empty for {} of that.", duration(empty.min(whole))),
     };
-    let naps = other_stays(&format!("{name} was in bed"), naps, zone);
-    Words {
-        title: format!("{headline} ({})", day(watched.end, zone)),
+    let naps = other_stays(&format!("{name} was in bed"), naps, times);
+    let words = Words {
+        title: format!("{headline} ({})", times.day(watched.end)),
         paragraphs: [Some(finding), naps, Some(coverage)].into_iter().flatten().collect(),
-    }
+    };
+    background.around(words, times)
 }
 
 fn is_seen(epoch: &Epoch) -> bool {
-    epoch.in_bed.is_some() || epoch.stage != Stage::Unknown
+    epoch.in_bed.is_some() || epoch.hr_bpm.is_some() || epoch.stage != Stage::Unknown
 }
 
 fn longest_gap(watched: &Range<Timestamp>, epochs: &[Epoch]) -> Range<Timestamp> {

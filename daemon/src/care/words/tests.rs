@@ -1,8 +1,9 @@
 //! What a caregiver reads.
 
 use super::*;
-use crate::care::fixtures::{at, berlin, epochs, night};
-use crate::care::letter::Words;
+use crate::care::fixtures::{at, epochs, night, times};
+use crate::care::message::Words;
+use hypnod_core::alerts::{Alert, AlertKind};
 use hypnod_core::record::Stage::{self, *};
 
 fn text(words: Words) -> String {
@@ -10,13 +11,39 @@ fn text(words: Words) -> String {
 }
 
 fn told(night: &Night, ending: Ending, earlier: &[Night]) -> String {
-    let (name, zone) = ("Mum", &berlin());
-    text(Story { name, night, saw_bedtime: true, ending, others: &[], earlier, zone }.words())
+    let (background, times) = (&Background::default(), &times());
+    text(Story { ending, earlier, ..story(night, background, times) }.words())
+}
+
+fn story<'a>(night: &'a Night, background: &'a Background, times: &'a TimeFormat) -> Story<'a> {
+    let (name, ending) = ("Mum", Ending::GotUp);
+    Story { name, night, saw_bedtime: true, ending, others: &[], earlier: &[], background, times }
+}
+
+fn exit_alert() -> Alert {
+    Alert {
+        id: "home.mum.out_of_bed.1".into(),
+        alert: AlertKind::OutOfBed,
+        since: at("2026-01-08 04:40"),
+        raised: at("2026-01-08 05:10"),
+        title: "Mum left the bed at 04:40".into(),
+        text: "She had not been seen back by 05:10.".into(),
+        seen: false,
+        seen_by: None,
+        seen_at: None,
+    }
 }
 
 fn day_without_a_night(runs: &[(Stage, usize)]) -> String {
     let day = at("2026-01-05 12:00")..at("2026-01-06 12:00");
-    text(no_night("Mum", day.clone(), &epochs(day.start, runs), &[], &berlin()))
+    text(no_night(
+        "Mum",
+        day.clone(),
+        &epochs(day.start, runs),
+        &[],
+        &Background::default(),
+        &times(),
+    ))
 }
 
 #[track_caller]
@@ -71,11 +98,17 @@ fn readings_that_stop_are_not_told_as_getting_up_or_as_a_short_night() {
 #[test]
 fn only_what_stands_out_from_the_usual_is_named() {
     let ordinary = night("2026-01-07 23:35", &[(Light, 470)]);
-    assert_says(&told(&ordinary, Ending::GotUp, &usual_week()), &["Nothing that was seen differs"]);
+    assert_says(
+        &told(&ordinary, Ending::GotUp, &usual_week()),
+        &["Mum had a usual night and slept 7 h 50 min (Wed 7 Jan to Thu 8 Jan)\nNothing that"],
+    );
     let trips = [(Light, 100), (Away, 5), (Light, 100), (Away, 5), (Light, 145)];
     let text = told(&night("2026-01-08 02:00", &trips), Ending::GotUp, &usual_week());
-    assert_says(&text, &["last 6 nights, Mum went to bed 2 h", "later, slept 2 h 15 min less"]);
-    assert_says(&text, &["left the bed 2 more times"]);
+    assert_says(
+        &text,
+        &["Mum slept 2 h 15 min less than usual (Thu 8 Jan)\nCompared with the last 6"],
+    );
+    assert_says(&text, &["went to bed 2 h", "left the bed 2 more times"]);
     assert!(!text.contains("earlier") && !text.contains("spent"), "{text}");
 }
 
@@ -97,4 +130,83 @@ fn an_empty_bed_a_silent_sensor_and_a_stopped_hub_are_told_apart() {
     assert!(!silent.to_lowercase().contains("nobody"), "{silent}");
     assert_says(&day_without_a_night(&[(Away, 60)]), &["hypnod was not running"]);
     assert_says(&day_without_a_night(&[(Away, 1380), (Wake, 60)]), &["No full night's sleep"]);
+}
+
+#[test]
+fn an_open_alert_comes_first_and_its_exit_is_not_called_getting_up() {
+    let night = night("2026-01-08 00:00", &[(Light, 280)]);
+    let background = Background { alerts: vec![(exit_alert(), None)], ..Background::default() };
+    let words = Story { ending: Ending::NotBack, ..story(&night, &background, &times()) }.words();
+    assert!(words.title.starts_with("Open alert: Mum left the bed at 04:40. "), "{}", words.title);
+    assert_says(&words.paragraphs[0], &["still open: She had not", "Nobody has marked it"]);
+    let text = text(words);
+    assert!(!text.contains("got up") && !text.contains("did not leave"), "{text}");
+}
+
+#[test]
+fn a_night_with_a_closed_alert_is_not_called_usual() {
+    let (night, earlier) = (night("2026-01-07 23:55", &[(Light, 480)]), &usual_week());
+    let alerts = vec![(exit_alert(), Some(at("2026-01-08 05:20")))];
+    let background = Background { alerts, ..Background::default() };
+    let text = text(Story { earlier, ..story(&night, &background, &times()) }.words());
+    assert_says(&text, &["Mum slept 8 h, with 1 alert (", "closed at 05:20"]);
+    assert!(!text.contains("usual") && !text.contains("Nothing"), "{text}");
+}
+
+#[test]
+fn an_outage_is_named_with_its_own_dates() {
+    let off = |from, to| Background {
+        outages: Vec::from_iter([at(from)..at(to)]),
+        ..Background::default()
+    };
+    let (night, times) = (night("2026-01-06 03:00", &[(Light, 240)]), &times());
+    let background = off("2026-01-05 23:30", "2026-01-06 03:00");
+    let short = text(Story { saw_bedtime: false, ..story(&night, &background, times) }.words());
+    assert_says(&short, &["that was seen", "off from 23:30 on Monday 5 January to 03:00 on"]);
+    assert!(!short.contains("saw all"), "{short}");
+
+    let day = at("2026-01-08 12:00")..at("2026-01-09 12:00");
+    let long =
+        text(no_night("Mum", day, &[], &[], &off("2026-01-05 20:00", "2026-01-09 11:00"), times));
+    assert_says(&long, &["hypnod was not running", "off from 20:00 on Monday 5 January"]);
+    assert!(!long.contains("longest"), "{long}");
+}
+
+#[test]
+fn a_mat_alone_gives_a_real_summary_but_a_failed_sensor_no_usual_night() {
+    let on_mat = |night: &Night| {
+        let mut epochs = night.epochs.clone();
+        epochs.iter_mut().filter(|it| it.stage != Away).for_each(|it| it.stage = Unknown);
+        Night::new(epochs, night.kind, "test", &times().zone)
+    };
+    let night = on_mat(&night("2026-01-07 23:50", &[(Light, 200), (Away, 5), (Light, 280)]));
+    let text = told(&night, Ending::GotUp, &Vec::from_iter(usual_week().iter().map(on_mat)));
+    assert_says(&text, &["usual night and was in bed for 8 h (", "out of bed once", "saw all"]);
+    let failed = told(&night, Ending::GotUp, &usual_week());
+    assert_says(&failed, &["Mum was in bed for 8 h, but sleep was not measured"]);
+}
+
+#[test]
+fn warnings_are_shown_and_times_can_have_twelve_hours() {
+    let mut night = night("2026-01-05 22:30", &[(Light, 100), (Away, 5), (Light, 380)]);
+    night.warnings.push(hypnod_core::record::Warning::rough_stages());
+    let times = TimeFormat { twelve_hours: true, ..times() };
+    let text = text(story(&night, &Background::default(), &times).words());
+    assert_says(&text, &["at 10:30 pm on Monday", "at 12:10 am for 5 min", "only a rough guide"]);
+}
+
+#[test]
+fn a_digest_compares_the_week_with_the_weeks_before() {
+    let week = at("2026-01-12 09:00")..at("2026-01-19 09:00");
+    let of = |nights: usize, sleep_min| {
+        let night = |day| night(&format!("2026-01-{day} 00:00"), &[(Light, sleep_min)]);
+        let nights: Vec<_> = (13..).take(nights).map(night).collect();
+        text(digest("Mum", &week, &nights, &usual_week(), &Background::default(), &times()))
+    };
+    assert_says(
+        &of(7, 480),
+        &["Mum had a usual week (Mon 12 Jan to Mon 19 Jan)", "got up at 08:00"],
+    );
+    assert_says(&of(7, 360), &["than usual this week", "slept 2 h less"]);
+    assert_says(&of(1, 480), &["Mum's week: 1 night seen well", "Too little"]);
 }

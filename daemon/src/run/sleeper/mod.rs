@@ -184,7 +184,7 @@ impl SleeperRunner {
             }
             logged.clone_from(&sensor.fault);
         }
-        self.hub.set_sleeper_status(self.index, status);
+        self.hub.set_sleeper_status(self.index, status, hypnod_core::time::timestamp(now_s));
     }
 
     /// The night goes on whether or not the store can be read.
