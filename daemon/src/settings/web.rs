@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
 
-use crate::settings::{Secret, Sleeper};
+use crate::settings::{Secret, Sleeper, is_id};
 
 const DEFAULT_PORT: u16 = 8484;
 
@@ -34,7 +34,7 @@ pub(crate) struct Settings {
 pub(crate) struct Login {
     pub name: String,
     pub password_hash: Secret,
-    /// `None` for someone who may see everyone.
+    /// `None` for someone who may see everyone. Another hub's sleeper is `hub/id`.
     pub sleepers: Option<Vec<String>>,
     /// May change the settings.
     #[serde(default)]
@@ -132,9 +132,11 @@ impl Login {
             ));
         }
         let known: Vec<&str> = sleepers.iter().map(|sleeper| sleeper.id.as_str()).collect();
-        if ids.is_empty() || ids.iter().any(|id| !known.contains(&id.as_str())) {
+        let is_remote = |id: &str| id.split_once('/').is_some_and(|it| is_id(it.0) && is_id(it.1));
+        if ids.is_empty() || ids.iter().any(|id| !known.contains(&id.as_str()) && !is_remote(id)) {
             return Err(format!(
-                "`sleepers` of the login {name:?} is {ids:?}; name one or more of {known:?}"
+                "`sleepers` of the login {name:?} is {ids:?}; name one or more of {known:?}, \
+                 or a sleeper of another hub in the ward as \"hub/id\""
             ));
         }
         Ok(())

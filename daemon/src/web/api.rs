@@ -2,35 +2,84 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes, to_bytes};
 use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, State};
-use axum::http::header::CONTENT_TYPE;
+use axum::extract::{FromRequestParts, Path, Query, State};
+use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, CONTENT_TYPE};
+use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 use futures_util::{Stream, StreamExt, stream};
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::lookup::{self, DAY};
 use super::viewer::{Viewer, Visit};
-use super::{App, Refusal, push};
+use super::{App, Refusal, alerts, push};
+use crate::hub::ward::WardView;
 use hypnod_core::record::{Night, Status};
 
 const DEFAULT_NIGHTS: usize = 31;
+const MAX_BODY: usize = 4096;
+const BODY_TIME: Duration = Duration::from_secs(15);
 
 pub(super) fn routes() -> Router<Arc<App>> {
     Router::new()
         .route("/api/v1/status", get(status))
         .route("/api/v1/sleepers/{id}/nights", get(nights))
         .route("/api/v1/sleepers/{id}/epochs", get(epochs))
+        .route("/api/v1/sleepers/{id}/pause", post(pause))
+        .route("/api/v1/alerts/{id}/seen", post(seen))
+        .route("/api/v1/ward", get(ward))
         .route("/api/v1/push", post(push::post))
 }
 
 async fn status(State(app): State<Arc<App>>, viewer: Viewer) -> Json<Status> {
     Json(viewer.status(&app.hub))
+}
+
+async fn ward(State(app): State<Arc<App>>, viewer: Viewer) -> Json<WardView> {
+    Json(viewer.ward(&app.hub))
+}
+
+async fn seen(State(app): State<Arc<App>>, mut parts: Parts) -> Result<Response, Refusal> {
+    let id = Path::<String>::from_request_parts(&mut parts, &app).await;
+    let id = id.map(|Path(id)| id).unwrap_or_default();
+    let done = Json(json!({ "id": id, "seen": true }));
+    if let Some(token) = alerts::button_token(&parts.method, &parts.uri) {
+        let marked =
+            app.hub.mark_seen_with_token(&id, &token).map(|()| done).map_err(Refusal::from);
+        // ntfy's web app shows the button as failed unless it may read the answer.
+        return Ok(([(ACCESS_CONTROL_ALLOW_ORIGIN, "*")], marked).into_response());
+    }
+    let viewer = Viewer::from_request_parts(&mut parts, &app).await?;
+    alerts::mark_seen(&app.hub, &viewer, &id)?;
+    Ok(done.into_response())
+}
+
+async fn pause(
+    State(app): State<Arc<App>>,
+    visit: Visit,
+    body: Body,
+) -> Result<Json<Value>, Refusal> {
+    let body = tokio::time::timeout(BODY_TIME, to_bytes(body, MAX_BODY)).await;
+    let read = |body: Bytes| serde_json::from_slice::<Value>(&body).ok()?.get("until").cloned();
+    let until = match body.ok().and_then(Result::ok).and_then(read) {
+        Some(Value::Null) => None,
+        Some(Value::Number(seconds)) => instant("until", Some(seconds.to_string()))?,
+        Some(Value::String(text)) if !text.is_empty() => instant("until", Some(text))?,
+        _ => {
+            let message =
+                r#"send {"until": TIME} to pause alerts, or {"until": null} to end a pause"#;
+            return Err(Refusal::bad(message));
+        }
+    };
+    alerts::pause(&app.hub, &visit, until)?;
+    Ok(Json(json!({ "alerts_paused_until": until })))
 }
 
 #[derive(Deserialize)]
@@ -52,7 +101,7 @@ async fn nights(
     let limit = match query.limit.map(|limit| limit.parse::<NonZeroUsize>()) {
         Some(Ok(limit)) => limit.get(),
         Some(Err(_)) => {
-            return Err(Refusal::bad("`limit` is no count; give a whole number from 1"));
+            return Err(Refusal::bad("`limit` is not a count; give a whole number from 1"));
         }
         None if from.is_some() => usize::MAX,
         None => DEFAULT_NIGHTS,
@@ -138,7 +187,7 @@ fn instant(key: &str, text: Option<String>) -> Result<Option<Timestamp>, Refusal
     };
     let time = unix().or_else(|| text.parse().ok()).or_else(with_plus).ok_or_else(|| {
         Refusal::bad(format!(
-            "`{key}` is no time; give Unix seconds or RFC 3339, as in 2026-03-01T22:00:00+01:00"
+            "`{key}` is not a time; give Unix seconds or RFC 3339, as in 2026-03-01T22:00:00+01:00"
         ))
     })?;
     Ok(Some(time))

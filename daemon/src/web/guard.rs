@@ -14,7 +14,7 @@ use url::Url;
 
 use super::server::Peer;
 use super::throttle::{Client, Throttle};
-use super::{App, Refusal, Settings, prefix};
+use super::{App, Refusal, Settings, alerts, prefix};
 use crate::settings::web::{is_path_prefix, path_prefix};
 use crate::sync::lock;
 
@@ -119,7 +119,8 @@ impl Guard {
                  or add the name to `hosts` under [web]",
             );
         };
-        if self.is_from_another_site(request, &host, is_ingress) {
+        let has_token = alerts::button_token(request.method(), request.uri()).is_some();
+        if !has_token && self.is_from_another_site(request, &host, is_ingress) {
             return forbidden("another site's page sent this request; open hypnod's own address");
         }
         let arrival = self.arrival(headers, &host, is_ingress)?;

@@ -2,8 +2,9 @@
 //!
 //! A request comes in through `server` and `guard`. A route that shows anything takes a `Viewer`
 //! or a `Visit`, which is where logins are enforced. Pages are drawn here, charts included; the
-//! one script only refreshes them.
+//! script only refreshes them and sounds the alarm.
 
+mod alerts;
 mod api;
 mod charts;
 mod fingerprint;

@@ -1,4 +1,4 @@
-//! Every answer but a success: a status, and one line with the cause and the mend.
+//! Every answer but a success: a status, and one line with the cause and the fix.
 
 use std::time::Duration;
 
@@ -33,7 +33,7 @@ impl Refusal {
     /// A fault of ours. Its cause may name files, so that goes to the log alone.
     pub(super) fn internal(error: impl std::fmt::Display) -> Self {
         log::warn!("web: {error:#}");
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "hypnod could not read that; its log says why")
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "hypnod could not do that; its log says why")
     }
 }
 

@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::night_view::NightView;
 use super::pages::STYLE;
+use super::words::Hours;
 use hypnod_core::record::Night;
 
 #[derive(Template)]
@@ -19,7 +20,7 @@ struct Report<'a> {
 
 /// A sheet per night. `zone` places a change of the clocks on the time axis.
 pub(crate) fn report(nights: &[Night], title: &str, zone: &TimeZone) -> anyhow::Result<String> {
-    let sheet = |night: &Night| (NightView::new(night, zone), night.experimental);
+    let sheet = |night: &Night| (NightView::new(night, zone, Hours::default()), night.experimental);
     let report = Report { title, nights: nights.iter().map(sheet).collect(), style: STYLE };
     report.render().context("cannot draw the report")
 }
@@ -52,6 +53,19 @@ mod tests {
     fn a_night_that_was_not_seen_is_not_a_night_without_sleep() {
         let html = html(undated(Stage::Unknown, 120));
         assert!(html.contains("Only 0 % of this time was seen") && !html.contains(">0 min<"));
+    }
+
+    #[test]
+    fn a_mat_alone_gives_the_time_in_bed_and_no_stages() {
+        let epoch = |index| {
+            let in_bed = !(100..110).contains(&index);
+            let epoch = Epoch::plain(Timestamp::UNIX_EPOCH, index, Stage::Away);
+            let stage = if in_bed { Stage::Unknown } else { Stage::Away };
+            Epoch { stage, in_bed: Some(in_bed), ..epoch }
+        };
+        let html = html(Night::new((0..850).map(epoch).collect(), Kind::Main, "m", &TimeZone::UTC));
+        assert!(html.contains("7 h 00 min</strong> in bed") && html.contains("bed</dt><dd>1<"));
+        assert!(!html.contains("No data") && !html.contains("Only ") && !html.contains(">REM"));
     }
 
     #[test]

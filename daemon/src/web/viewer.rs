@@ -1,6 +1,6 @@
 //! Who is asking, and which sleepers they may see.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, Path};
@@ -14,6 +14,7 @@ use super::logins::Account;
 use super::throttle::Client;
 use super::{App, Refusal};
 use crate::hub::Hub;
+use crate::hub::ward::{Room, WardView};
 use crate::settings::Sleeper;
 use crate::settings::web::Login;
 use hypnod_core::record::Status;
@@ -47,6 +48,11 @@ impl Viewer {
         self.only().is_none_or(|ids| ids.iter().any(|own| own == id))
     }
 
+    /// The login may see only some sleepers.
+    pub(super) fn is_limited(&self) -> bool {
+        self.only().is_some()
+    }
+
     pub(super) fn login_name(&self) -> Option<&str> {
         Some(&self.login()?.name)
     }
@@ -56,7 +62,6 @@ impl Viewer {
     }
 
     /// Who is recorded as having seen or paused an alert.
-    #[allow(dead_code)]
     pub(super) fn name(&self) -> &str {
         match self {
             Self::Local => "someone at the hub",
@@ -65,18 +70,30 @@ impl Viewer {
         }
     }
 
-    /// The status with nothing in it about anyone else. A fault's text may name others.
+    /// The status with nothing in it about anyone else.
     pub(super) fn status(&self, hub: &Hub) -> Status {
-        const SHARED_PARTS: [&str; 3] = ["store", "model", "clock"];
         let mut status = hub.status();
-        if self.only().is_some() {
+        if self.is_limited() {
             status.sleepers.retain(|sleeper| self.may_see(&sleeper.id));
-            status.faults.retain(|part, _| SHARED_PARTS.contains(&part.as_str()));
-            for text in status.faults.values_mut() {
-                *text = "not working as it should; tell whoever looks after this hub".into();
-            }
+            status.alerts.clear();
+            hide_details(&mut status.faults);
         }
         status
+    }
+
+    /// The rooms with nothing in them about anyone else. Another hub's is named `hub/sleeper`.
+    pub(super) fn ward(&self, hub: &Hub) -> WardView {
+        let mut ward = hub.ward();
+        if self.is_limited() {
+            let id = |room: &Room| match room.is_local {
+                true => room.sleeper.clone(),
+                false => format!("{}/{}", room.hub, room.sleeper),
+            };
+            ward.rooms.retain(|room| self.may_see(&id(room)));
+            ward.rooms.iter_mut().for_each(|room| hide_details(&mut room.problems));
+            ward.hubs.clear();
+        }
+        ward
     }
 
     fn only(&self) -> Option<&[String]> {
@@ -89,6 +106,18 @@ impl Viewer {
             Self::Local | Self::Ingress(_) => None,
         }
     }
+}
+
+/// A fault's text may name other sleepers. Those of a sleeper's own sensors do not.
+fn hide_details(faults: &mut BTreeMap<String, String>) {
+    const SHARED_PARTS: [&str; 3] = ["store", "model", "clock"];
+    faults.retain(|part, text| {
+        let is_shared = SHARED_PARTS.contains(&part.as_str());
+        if is_shared {
+            *text = "it is not working as it should; tell whoever looks after this hub".into();
+        }
+        is_shared || part == "vitals" || part.starts_with("sensor ")
+    });
 }
 
 impl FromRequestParts<Arc<App>> for Viewer {
@@ -151,7 +180,8 @@ impl FromRequestParts<Arc<App>> for Visit {
         }
         let sleepers = &app.hub.config.sleepers;
         let sleeper = app.hub.config.sleeper(&id).cloned().ok_or_else(|| {
-            let ids: Vec<&str> = sleepers.iter().map(|sleeper| sleeper.id.as_str()).collect();
+            let ids = sleepers.iter().map(|sleeper| sleeper.id.as_str());
+            let ids: Vec<&str> = ids.filter(|id| viewer.may_see(id)).collect();
             let message = format!("there is no such sleeper; use one of: {}", ids.join(", "));
             Refusal::new(StatusCode::NOT_FOUND, message)
         })?;

@@ -13,19 +13,30 @@ use crate::support::{Daemon, hypnod, refusal};
 const PASSWORD: &str = "côrrect horse: battery";
 static HASH: LazyLock<String> = LazyLock::new(|| hash(PASSWORD));
 
-/// The routes that tell of every sleeper whom a login may see.
-const SHARED: [&str; 2] = ["/", "/api/v1/status"];
-const PER_SLEEPER: [&str; 6] = [
+/// The routes that show every sleeper whom a login may see.
+const SHARED: [&str; 6] =
+    ["/", "/api/v1/status", "/api/v1/ward", "/ward", "/handover", "/alerts/open"];
+const PER_SLEEPER: [&str; 8] = [
     "/api/v1/sleepers/{id}/nights",
     "/api/v1/sleepers/{id}/epochs",
     "/night/{id}",
     "/night/{id}?start=now",
     "/history/{id}",
     "/setup/{id}",
+    "/now/{id}",
+    "/care/{id}",
 ];
-const ASSETS: [&str; 3] = ["/assets/style.css", "/assets/dashboard.js", "/assets/icon.svg"];
+const ASSETS: [&str; 4] =
+    ["/assets/ticker.js", "/assets/style.css", "/assets/dashboard.js", "/assets/icon.svg"];
 /// These have tests of their own.
-const DOORS: [&str; 3] = ["/login", "/logout", "/api/v1/push"];
+const ACTIONS: [&str; 6] = [
+    "/api/v1/alerts/{id}/seen",
+    "/alerts/{id}/seen",
+    "/api/v1/sleepers/{id}/pause",
+    "/login",
+    "/logout",
+    "/api/v1/push",
+];
 
 /// `owner` sees both sleepers, and `carer` only Ada.
 fn house() -> Daemon {
@@ -66,7 +77,7 @@ fn no_route_is_missing_from_these_tests() {
     ];
     let routes = sources.iter().flat_map(|source| source.split(".route(").skip(1));
     let mut served: Vec<&str> = routes.map(|call| call.split('"').nth(1).unwrap()).collect();
-    let mut tested = [&SHARED[..], &PER_SLEEPER, &ASSETS, &DOORS].concat();
+    let mut tested = [&SHARED[..], &PER_SLEEPER, &ASSETS, &ACTIONS].concat();
     tested.retain(|route| !route.contains('?'));
     served.sort_unstable();
     tested.sort_unstable();

@@ -53,19 +53,19 @@ fn nights_and_epochs_come_oldest_first_and_can_be_chosen() {
 }
 
 #[test]
-fn a_bad_request_is_told_its_cause() {
+fn a_bad_request_gets_its_cause() {
     let daemon = Daemon::run(&sleeper("left", "Left"), &[]);
     let cases = [
         ("/api/v1/sleepers/nobody/nights".to_owned(), 404, "use one of: left"),
         ("/api/v1/sleepers/%ff/epochs".to_owned(), 404, "use one of: left"),
         ("/api/v2/status".to_owned(), 404, "nothing at this address"),
         ("/api/v1/push".to_owned(), 405, "method"),
-        (format!("{NIGHTS}?from=yesterday"), 400, "`from` is no time; give Unix seconds"),
+        (format!("{NIGHTS}?from=yesterday"), 400, "`from` is not a time; give Unix seconds"),
         (format!("{NIGHTS}?limit=0"), 400, "`limit`"),
         (format!("{NIGHTS}?epochs=perhaps"), 400, "epochs"),
         (format!("{NIGHTS}?form=0"), 400, "unknown parameter `form`, expected one of `from`"),
         (format!("{EPOCHS}?from=60&to=30"), 400, "swap them"),
-        (format!("{EPOCHS}?to=1770000000000"), 400, "`to` is no time"),
+        (format!("{EPOCHS}?to=1770000000000"), 400, "`to` is not a time"),
     ];
     for (route, status, cause) in cases {
         let answer = get(&daemon, &route, &[]);

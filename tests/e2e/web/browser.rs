@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::client::send;
-use crate::support::{free_port, wait_for};
+use crate::support::{free_port, skip, wait_for};
 
 pub struct Browser {
     driver: Child,
@@ -37,6 +37,7 @@ impl Browser {
             "--disable-quic",
             "--disable-dev-shm-usage",
             "--no-first-run",
+            "--mute-audio",
             "--disable-background-networking",
             "--disable-component-update",
             "--disable-sync",
@@ -48,7 +49,7 @@ impl Browser {
         if geteuid().is_root() {
             flags.push("--no-sandbox");
         }
-        let wishes = json!({"goog:chromeOptions": {"args": flags}, "goog:loggingPrefs": {"browser": "WARNING"}});
+        let wishes = json!({"goog:chromeOptions": {"args": flags}, "timeouts": {"script": 200_000}, "goog:loggingPrefs": {"browser": "WARNING"}});
         let session = browser.call("", json!({"capabilities": {"alwaysMatch": wishes}}));
         browser.url = format!("{}/{}", browser.url, session["sessionId"].as_str().unwrap());
         browser
@@ -89,7 +90,31 @@ impl Browser {
 
     /// Errors and warnings since the last call, breaches of the content policy among them.
     pub fn complaints(&self) -> Vec<Value> {
-        self.call("/se/log", json!({"type": "browser"})).as_array().unwrap().clone()
+        let log = self.call("/se/log", json!({"type": "browser"}));
+        // A page can learn only by trying whether it may play a sound.
+        let is_expected =
+            |entry: &Value| entry.to_string().contains("AudioContext was not allowed");
+        log.as_array().unwrap().iter().filter(|entry| !is_expected(entry)).cloned().collect()
+    }
+
+    /// What axe-core finds wrong with the page in a theme, for people with a disability.
+    pub fn barriers(&self, theme: &str) -> Value {
+        let Some(path) = std::env::var_os("HYPNOD_AXE") else {
+            skip("HYPNOD_AXE does not name axe.min.js; tests/run installs it");
+            return json!([]);
+        };
+        if self.run("return !window.axe") == true {
+            let axe = std::fs::read_to_string(path).unwrap();
+            self.devtools("Runtime.evaluate", json!({ "expression": axe }));
+        }
+        self.run(&format!(
+            "const root = document.documentElement.dataset, before = root.theme;
+             root.theme = '{theme}';
+             return axe.run({{resultTypes: ['violations'], preload: false}}).then(({{violations}}) => {{
+                 root.theme = before;
+                 return violations.map(({{id, nodes}}) => [id, nodes[0].html, nodes[0].failureSummary]);
+             }})"
+        ))
     }
 
     /// Saves what is on the screen under `target/tmp/screenshots`.

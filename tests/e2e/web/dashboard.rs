@@ -7,28 +7,35 @@ use jiff::civil::date;
 use serde_json::json;
 
 use super::browser::Browser;
-use super::{hash, nights, sleeper};
+use super::{hash, nights, sleeper, ward};
 use crate::support::{Daemon, Node, hypnod, stdout, steady_sleeper, wait_for};
 
-const PHONE: (u32, u32) = (360, 740);
-const DESKTOP: (u32, u32) = (1280, 900);
-const HOSTILE_NAME: &str = r#"<img src=x onerror=alert(1)>"Zoë" & 'Al' #+/ {{7*7}} </title>"#;
+pub const PHONE: (u32, u32) = (360, 740);
+pub const DESKTOP: (u32, u32) = (1280, 900);
+pub const HOSTILE_NAME: &str = r#"<img src=x onerror=alert(1)>"Zoë" & 'Al' #+/ {{7*7}} </title>"#;
 
 #[test]
 fn the_dashboard_works_in_a_browser() {
     let browser = Browser::start();
+    // It comes first, before a click on any page has allowed sounds.
+    ward::a_night_desk_sees_and_hears_every_room(&browser);
     every_page_with_no_data_one_night_and_a_year(&browser);
     now_follows_the_bed_and_says_when_it_no_longer_can(&browser);
-    set_up_shows_a_moving_waveform_and_a_fault(&browser);
+    the_sensors_page_shows_a_moving_waveform_and_a_fault(&browser);
     a_login_leads_to_the_page_that_was_asked_for(&browser);
     the_report_stands_alone_and_fits_a_sheet(&browser);
+    ward::an_alert_comes_first_and_can_be_seen_and_paused(&browser);
 }
 
-/// Looks at the open page on both screens, and keeps a picture of each.
-fn inspect(browser: &Browser, name: &str) {
-    for (screen, (width, height)) in [("phone", PHONE), ("desktop", DESKTOP)] {
+/// Looks at the open page on both screens, and keeps a picture of each. axe-core checks the dark
+/// theme on one and the light theme on the other.
+pub fn inspect(browser: &Browser, name: &str) {
+    for (screen, (width, height), theme) in
+        [("phone", PHONE, "light"), ("desktop", DESKTOP, "dark")]
+    {
         browser.set_screen(width, height);
         assert_eq!(browser.run(include_str!("flaws.js")), json!([]), "{name} on a {screen}");
+        assert_eq!(browser.barriers(theme), json!([]), "{name} on a {screen}");
         let whole = browser.run("return document.documentElement.scrollHeight");
         browser.set_screen(width, whole.as_u64().unwrap() as u32);
         browser.screenshot(&format!("{name}-{screen}"));
@@ -51,13 +58,14 @@ fn every_page_with_no_data_one_night_and_a_year(browser: &Browser) {
         ("history-none", "/history/none", "No nights in these days"),
         ("setup-none", "/setup/none", "Last reading none yet"),
         ("night-one", "/night/one", "7 h 01 min asleep"),
-        ("history-one", "/history/one", "This needs four nights"),
-        ("setup-one", "/setup/one", "No sensor can tell"),
-        ("setup-year", "/setup/year", "No sensor can tell"),
+        ("history-one", "/history/one", "This needs five nights"),
+        ("setup-one", "/setup/one", "Blind spot"),
+        ("rooms", "/ward", "Guest room No signal"),
         ("history-weeks", "/history/year", "Wed 28 Oct – Tue 10 Nov 2026"),
         ("history-month", "/history/year?days=31", "partly seen"),
         ("history-months", "/history/year?days=92", "Oct 2026 30 counted"),
         ("history-year", "/history/year?days=365", "Nov 2025"),
+        ("history-span", "/history/year?from=2026-09-01&until=2026-11-10", "is usual"),
         ("night-year", "/night/year", "Mon 9 – Tue 10 Nov 2026"),
     ];
     for (name, route, phrase) in pages {
@@ -65,6 +73,9 @@ fn every_page_with_no_data_one_night_and_a_year(browser: &Browser) {
         let text = browser.text();
         assert!(text.contains(phrase) && text.contains(HOSTILE_NAME), "{name}: {text}");
         inspect(browser, name);
+        if name == "history-span" {
+            assert!(browser.print(name) <= 4);
+        }
     }
 
     // Time out of bed and time not seen each break the heart's line.
@@ -109,7 +120,7 @@ fn now_follows_the_bed_and_says_when_it_no_longer_can(browser: &Browser) {
     browser.complaints();
 }
 
-fn set_up_shows_a_moving_waveform_and_a_fault(browser: &Browser) {
+fn the_sensors_page_shows_a_moving_waveform_and_a_fault(browser: &Browser) {
     let mut daemon = Daemon::configure(
         "[[sleeper]]\nid = \"left\"\n\
          [[sleeper.sensor]]\nkind = \"replay\"\nfiles = [\"bed.csv\"]\nrate_hz = 100\n\

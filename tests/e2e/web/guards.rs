@@ -158,7 +158,7 @@ fn a_flood_from_one_visitor_is_turned_away() {
 }
 
 #[test]
-fn a_port_in_use_is_named_with_its_mend() {
+fn a_port_in_use_is_named_with_its_fix() {
     let daemon = Daemon::configure(&sleeper("left", "Left"));
     let _taken = TcpListener::bind(("127.0.0.1", daemon.port)).unwrap();
     let line = refusal(&mut daemon.command("run"));

@@ -1,6 +1,7 @@
 //! The HTTP routes, who gets in, and the dashboard in a real browser.
 
 mod access;
+mod alerts;
 mod api;
 pub mod browser;
 pub mod client;
@@ -8,6 +9,7 @@ mod dashboard;
 mod guards;
 mod nights;
 mod pages;
+mod ward;
 
 use std::io::Write;
 use std::process::Stdio;

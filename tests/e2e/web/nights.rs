@@ -44,6 +44,23 @@ pub fn night(start: &ZonedDateTime, runs: &[(&str, i64)]) -> Value {
     night
 }
 
+/// A night on a pressure mat alone, where `unknown` is time in bed.
+pub fn of_mat(start: &ZonedDateTime, runs: &[(&str, i64)]) -> Value {
+    let mut night = night(start, runs);
+    for epoch in night["epochs"].as_array_mut().unwrap() {
+        epoch["in_bed"] = json!(epoch["stage"] != "away");
+    }
+    (night["fell_asleep"], night["woke_up"], night["kind"]) =
+        (Value::Null, Value::Null, json!("main"));
+    for key in
+        ["efficiency_pct", "onset_latency_min", "waso_min", "hr_bpm", "rmssd_ms", "breaths_per_min"]
+    {
+        night["summary"][key] = Value::Null;
+    }
+    night["summary"]["bed_coverage_pct"] = json!(100);
+    night
+}
+
 /// A night without its epochs. It begins and ends awake.
 pub fn outline(start: &ZonedDateTime, runs: &[(&str, i64)]) -> Value {
     let minutes = |stage: &str| -> i64 {
@@ -96,7 +113,13 @@ pub fn habits(until: Date, days: i64) -> Vec<Value> {
             ("rem", 90),
             ("wake", random.i64(2..20)),
         ];
-        nights.push(outline(&(&berlin(&format!("{day}T22:20")) + late), &runs));
+        let mut night = outline(&(&berlin(&format!("{day}T22:20")) + late), &runs);
+        let (sway, is_ill) = ((ago as f64 * 2.3).sin(), f64::from(ago % 40 == 5));
+        night["summary"]["hr_bpm"] = json!((56.0 + 2.0 * sway + 13.0 * is_ill).round());
+        night["summary"]["rmssd_ms"] = json!((42.0 - 5.0 * sway - 20.0 * is_ill).round());
+        night["summary"]["breaths_per_min"] = json!((13.5 + sway + 2.0 * is_ill).round());
+        night["summary"]["bed_exits"] = json!(ago % 3);
+        nights.push(night);
     }
     nights.push(night(&berlin(&format!("{}T22:40", until - 1.day())), EIGHT_HOURS));
     nights

@@ -55,10 +55,10 @@ fn both_clock_change_nights_last_as_long_as_the_time_that_passed() {
 
 #[test]
 fn a_shift_workers_days_are_their_nights_and_a_nap_replaces_none() {
-    let starts = ["07:40", "08:20", "07:50", "08:10"];
+    let starts = ["08:00", "07:40", "08:20", "07:50", "08:10"];
     let day = |(day, time)| berlin(&format!("2026-10-{day}T{time}"));
     let mut days: Vec<_> =
-        (27..).zip(starts).map(|it| nights::outline(&day(it), EIGHT_HOURS)).collect();
+        (26..).zip(starts).map(|it| nights::outline(&day(it), EIGHT_HOURS)).collect();
     days.push(nights::night(&day((30, "20:00")), &[("wake", 5), ("light", 30), ("wake", 5)]));
     let daemon = with_nights(&days);
     assert_says(
@@ -73,11 +73,50 @@ fn a_shift_workers_days_are_their_nights_and_a_nap_replaces_none() {
         &words(&daemon, "/history/left"),
         &[
             "7 h 01 min a night",
-            "Usually asleep 08:14 Usually awake 15:54 Timing varies by ± 18 min",
-            "Nights counted 4",
+            "Usually asleep 08:14 Usually awake 15:54 Timing varies by ± 15 min",
+            "Nights counted 5",
             "Fri 30 Oct nap 30 min 20:00 – 20:40",
         ],
     );
+}
+
+#[test]
+fn a_mat_alone_gives_a_night_and_trends() {
+    let start = |day| berlin(&format!("2026-10-{day}T22:30"));
+    let runs = [("unknown", 200), ("away", 10), ("unknown", 280)];
+    let daemon =
+        with_nights(&Vec::from_iter((25..=31).map(|day| nights::of_mat(&start(day), &runs))));
+    let pages = [
+        ("/", vec!["8 h 00 min in bed · 22:30 – 06:40 ›"]),
+        ("/night/left", vec!["8 h 00 min in bed To bed 22:30 Got up 06:40", "out of bed 1"]),
+        (
+            "/history/left",
+            vec!["8 h 00 min in bed a night", "to bed 22:30 Usually up 06:40", "0 to 3 is"],
+        ),
+    ];
+    for (route, phrases) in pages {
+        let page = words(&daemon, route);
+        assert_says(&page, &phrases);
+        let is_wrong = |phrase| page.contains(phrase);
+        assert!(!["No data", "asleep", "Asleep", "Only "].into_iter().any(is_wrong), "{page}");
+    }
+}
+
+#[test]
+fn any_span_lists_each_night_with_its_warnings_in_twelve_hour_times() {
+    let mut nights = nights::habits(date(2026, 11, 1), 400);
+    let text = "The pulse was uneven for 5 hours.";
+    let last = nights.last_mut().unwrap();
+    last["warnings"] = serde_json::json!([{"kind": "irregular_rhythm", "text": text}]);
+    let config = format!("clock = '12h'\ntimezone = 'Europe/Berlin'\n{}", sleeper("left", "Left"));
+    let mut daemon = Daemon::configure(&config);
+    nights::import(&daemon, "left", &nights);
+    daemon.start(&["--start", "2026-11-01T12:00:00Z"]);
+    assert_says(&words(&daemon, "/night/left"), &[text, "To bed 10:40 pm", "11 pm 12 am 1 am"]);
+    let route = "/history/left?from=2025-01-01&until=2026-11-01";
+    assert_eq!(get(&daemon, route, &[]).body.matches("<th scope=\"row\">").count(), nights.len());
+    let uneven = format!("uneven for some of the time in 1 of {} nights", nights.len());
+    assert_says(&words(&daemon, route), &[&uneven, "Sun 1 Nov 2026 7 h 01 min 10:40 pm – 6:40 am"]);
 }
 
 #[test]
@@ -100,6 +139,8 @@ fn a_wild_address_gets_a_page_that_says_what_is_wrong() {
         ("/night/left?start=%3Cb%3E", 404, "No night is stored there"),
         ("/night/%3Cb%3E", 404, "There is no such sleeper"),
         ("/history/left?days=0", 400, "give 1 to 366"),
+        ("/history/left?from=2026-03-02&until=2026-03-01", 400, "swap them"),
+        ("/history/left?from=-009999-01-01&until=9999-12-31", 400, "check the dates"),
         ("/history/left?until=%3Cb%3E", 400, "until"),
         ("/history/left?days=366&until=9999-12-31", 200, "No nights in these days"),
         ("/history/left?days=366&until=-009999-01-01", 200, "No nights in these days"),

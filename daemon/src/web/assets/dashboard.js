@@ -1,15 +1,23 @@
-// The pages are whole without this script. It keeps them current, reads out the moment under
-// the pointer, and switches the theme.
+// The pages are whole without a script. This part switches the theme, prints, and reads out the
+// moment under the pointer.
 "use strict";
 
-const ANSWER_TIME_MS = 10000;
 const root = document.documentElement;
 
-function storedTheme() {
+// A browser can have its storage switched off, and then even naming it throws.
+function recall(storage, key) {
   try {
-    return localStorage.getItem("theme");
+    return window[storage].getItem(key);
   } catch {
-    return null; // Storage can be switched off.
+    return null;
+  }
+}
+
+function remember(storage, key, value) {
+  try {
+    window[storage].setItem(key, value);
+  } catch {
+    // The choice then lasts as long as the page.
   }
 }
 
@@ -19,57 +27,10 @@ function offerThemes(button) {
   button.addEventListener("click", () => {
     root.dataset.theme = other();
     label();
-    localStorage.setItem("theme", root.dataset.theme);
+    remember("localStorage", "theme", root.dataset.theme);
   });
   label();
   button.hidden = false;
-}
-
-// Changes only what differs, so that focus, a selection and a press in progress survive.
-function update(shown, fresh) {
-  if (shown.isEqualNode(fresh)) return;
-  const sameShell = shown.cloneNode().isEqualNode(fresh.cloneNode());
-  if (sameShell && shown.childNodes.length === fresh.childNodes.length) {
-    const children = [...fresh.childNodes];
-    [...shown.childNodes].forEach((child, index) => update(child, children[index]));
-  } else {
-    shown.replaceWith(fresh);
-  }
-}
-
-// An old value must never pass for a live one: without an answer, the page dims and says so.
-function keepCurrent(periodMs) {
-  const warning = document.getElementById("stale");
-  let answered = new Date();
-  let asking = false;
-
-  function warn() {
-    const time = answered.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-    const text = `No answer from hypnod. This is how things were on ${time}.`;
-    if (warning.textContent !== text) warning.textContent = text;
-    warning.hidden = false;
-  }
-
-  async function refresh() {
-    if (asking || document.hidden) return;
-    asking = true;
-    if (Date.now() - answered > periodMs + ANSWER_TIME_MS) warn();
-    try {
-      const answer = await fetch(location.href, { signal: AbortSignal.timeout(ANSWER_TIME_MS) });
-      if (answer.status === 401) location.reload();
-      if (!answer.ok) throw new Error(answer.statusText);
-      const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-      update(document.querySelector("main"), page.querySelector("main"));
-      answered = new Date();
-      warning.hidden = true;
-    } catch {
-      warn();
-    }
-    asking = false;
-  }
-
-  setInterval(refresh, periodMs);
-  document.addEventListener("visibilitychange", refresh);
 }
 
 function readOut(event) {
@@ -88,12 +49,14 @@ function readOut(event) {
 }
 
 // Before the first paint, so that the other theme never flashes.
-root.dataset.theme = storedTheme() ?? "dark";
+root.dataset.theme = recall("localStorage", "theme") ?? "dark";
 
 document.addEventListener("DOMContentLoaded", () => {
   offerThemes(document.getElementById("theme"));
-  const seconds = Number(document.body.dataset.refreshS);
-  if (seconds) keepCurrent(seconds * 1000);
+  for (const button of document.querySelectorAll("button.print")) {
+    button.addEventListener("click", () => print());
+    button.hidden = false;
+  }
   document.addEventListener("pointermove", readOut);
   document.addEventListener("pointerdown", readOut);
 });

@@ -5,6 +5,7 @@ pub(super) mod history;
 pub(super) mod night;
 pub(super) mod scope;
 pub(super) mod time_axis;
+mod trends;
 
 use std::fmt::{self, Write};
 
@@ -22,6 +23,10 @@ pub(super) struct Chart {
     columns: Vec<Tick>,
     bars: Vec<Bar>,
     line: Line,
+    /// The usual range, the values on the line, and those of them that are unusual.
+    band: Line,
+    dots: Line,
+    rings: Line,
     /// What to say in place of an empty plot.
     absence: Option<&'static str>,
 }
@@ -68,6 +73,13 @@ impl fmt::Display for Percent {
     }
 }
 
+impl Chart {
+    /// Then it is a group, since an image can hold nothing to click.
+    fn has_links(&self) -> bool {
+        self.bars.iter().any(|bar| bar.link.is_some())
+    }
+}
+
 impl Tick {
     fn new(at: f32, label: impl Into<String>) -> Self {
         Self { at: Percent(at), label: label.into(), minor: false }
@@ -91,6 +103,10 @@ impl Line {
             None => Ok(()),
         };
         self.drawing = y.is_some();
+    }
+
+    fn rectangle(&mut self, [left, right]: [f32; 2], [top, bottom]: [f32; 2]) {
+        let _ = write!(self.path, "M{left:.2} {top:.1}H{right:.2}V{bottom:.1}H{left:.2}z");
     }
 
     fn upright(&mut self, x: f32, [from, to]: [f32; 2]) {

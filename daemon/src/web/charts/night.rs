@@ -7,15 +7,47 @@ use hypnod_core::record::{Epoch, Stage};
 /// The share of its row that a stage's bar fills.
 const BAR_SHARE: f32 = 0.6;
 const NOT_MEASURED: &str = "Not measured";
+const NOT_SEEN: &str = "striped: no data";
 
-/// Epochs in a row that have one stage.
-struct Run {
-    stage: Stage,
+/// Epochs in a row that are in one state.
+struct Run<T> {
+    state: T,
     span: [f32; 2],
 }
 
+/// The hypnogram, or only when the bed was in use if nothing is known about sleep.
+pub(in crate::web) fn overview(epochs: &[Epoch], axis: &TimeAxis) -> Chart {
+    if is_bed_only(epochs) {
+        return occupancy(epochs, axis);
+    }
+    hypnogram(&epochs.iter().map(|epoch| epoch.stage).collect::<Vec<_>>(), axis)
+}
+
+fn is_bed_only(epochs: &[Epoch]) -> bool {
+    epochs.iter().all(|epoch| matches!(epoch.stage, Stage::Away | Stage::Unknown))
+        && epochs.iter().any(|epoch| epoch.in_bed == Some(true))
+}
+
+fn occupancy(epochs: &[Epoch], axis: &TimeAxis) -> Chart {
+    let states: Vec<_> = epochs.iter().map(|epoch| epoch.in_bed).collect();
+    let bar = |run: Run<Option<bool>>| match run.state {
+        Some(false) => Bar::new(run.span, [10.0, 40.0], "away"),
+        Some(true) => Bar::new(run.span, [60.0, 90.0], "occupied"),
+        None => Bar::new(run.span, [0.0, 100.0], "unknown"),
+    };
+    Chart {
+        title: "In and out of bed",
+        caption: if states.contains(&None) { NOT_SEEN.into() } else { String::new() },
+        class: "occupancy",
+        rows: vec![Tick::new(25.0, "Out"), Tick::new(75.0, "In bed")],
+        columns: axis.ticks(),
+        bars: runs(&states, axis).into_iter().map(bar).collect(),
+        ..Chart::default()
+    }
+}
+
 /// Each stage has a row and a label of its own, so that colour is never needed to read it.
-pub(in crate::web) fn hypnogram(stages: &[Stage], axis: &TimeAxis) -> Chart {
+fn hypnogram(stages: &[Stage], axis: &TimeAxis) -> Chart {
     let has = |stage| stages.contains(&stage);
     let tells_depth = !has(Stage::Nrem) || has(Stage::Light) || has(Stage::Deep);
     let rows = [
@@ -34,26 +66,26 @@ pub(in crate::web) fn hypnogram(stages: &[Stage], axis: &TimeAxis) -> Chart {
     let runs = runs(stages, axis);
     let mut steps = Line::default();
     for (before, after) in runs.iter().zip(runs.iter().skip(1)) {
-        if let Some((from, to)) = y(before.stage).zip(y(after.stage)) {
+        if let Some((from, to)) = y(before.state).zip(y(after.state)) {
             steps.upright(after.span[0], [from, to]);
         }
     }
     let half = row_height * BAR_SHARE / 2.0;
-    let bar = |run: &Run| {
-        let reach = y(run.stage).map_or([0.0, 100.0], |y| [y - half, y + half]);
-        Bar::new(run.span, reach, run.stage.name())
+    let bar = |run: &Run<Stage>| {
+        let reach = y(run.state).map_or([0.0, 100.0], |y| [y - half, y + half]);
+        Bar::new(run.span, reach, run.state.name())
     };
     let label =
         |(row, (_, label, _)): (usize, &(Stage, &str, bool))| Tick::new(middle(row), *label);
     Chart {
         title: "Sleep stages",
-        caption: if has(Stage::Unknown) { "hatched: no data".into() } else { String::new() },
+        caption: if has(Stage::Unknown) { NOT_SEEN.into() } else { String::new() },
         class: "hypnogram",
         rows: rows.iter().enumerate().map(label).collect(),
         columns: axis.ticks(),
         bars: runs.iter().map(bar).collect(),
         line: steps,
-        absence: None,
+        ..Chart::default()
     }
 }
 
@@ -67,7 +99,7 @@ pub(in crate::web) fn panels(epochs: &[Epoch], axis: &TimeAxis) -> Vec<Chart> {
     let breathing = trace(&series(|epoch| epoch.breaths_per_min), &[2.0, 4.0, 10.0], axis);
     let movement = spikes(&series(|epoch| epoch.movement), axis);
 
-    let unseen = runs(&stages, axis).into_iter().filter(|run| run.stage == Stage::Unknown);
+    let unseen = runs(&stages, axis).into_iter().filter(|run| run.state == Stage::Unknown);
     let gaps: Vec<Bar> = unseen.map(|run| Bar::new(run.span, [0.0, 100.0], "unknown")).collect();
     let columns = axis.ticks();
     let panel = |title, caption: &str, class, drawn: Option<Chart>| {
@@ -77,22 +109,24 @@ pub(in crate::web) fn panels(epochs: &[Epoch], axis: &TimeAxis) -> Vec<Chart> {
         };
         Chart { title, caption: caption.into(), class, ..chart }
     };
-    vec![
-        hypnogram(&stages, axis),
+    let mut charts = vec![
+        overview(epochs, axis),
         panel("Heart rate", "beats a minute", "heart", heart),
         panel("Breathing", "breaths a minute", "breathing", breathing),
         panel("Movement", "", "movement", movement),
-    ]
+    ];
+    charts.retain(|chart| chart.absence.is_none() || !is_bed_only(epochs));
+    charts
 }
 
-fn runs(stages: &[Stage], axis: &TimeAxis) -> Vec<Run> {
+fn runs<T: Copy + PartialEq>(states: &[T], axis: &TimeAxis) -> Vec<Run<T>> {
     let mut next = 0;
-    let run = |same: &[Stage]| {
+    let run = |same: &[T]| {
         let first = next;
         next += same.len();
-        Run { stage: same[0], span: [axis.x(first), axis.x(next)] }
+        Run { state: same[0], span: [axis.x(first), axis.x(next)] }
     };
-    stages.chunk_by(PartialEq::eq).map(run).collect()
+    states.chunk_by(PartialEq::eq).map(run).collect()
 }
 
 fn middle(axis: &TimeAxis, index: usize) -> f32 {

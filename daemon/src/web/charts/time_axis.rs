@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Tick, thinned};
-use crate::web::words;
+use crate::web::words::{self, Hours};
 use hypnod_core::record::{EPOCH_S, LocalTime, Night};
 
 const HOUR_S: i64 = 3600;
@@ -13,17 +13,23 @@ const MAX_TICKS: i64 = 10;
 
 pub(in crate::web) struct TimeAxis {
     epochs: usize,
+    hours: Hours,
     /// `None` where the times of day are not known.
     wall: Option<(Timestamp, TimeZone)>,
 }
 
 impl TimeAxis {
-    pub(in crate::web) fn from(start: Timestamp, epochs: usize, zone: &TimeZone) -> Self {
-        Self { epochs, wall: Some((start, zone.clone())) }
+    pub(in crate::web) fn from(
+        start: Timestamp,
+        epochs: usize,
+        zone: &TimeZone,
+        hours: Hours,
+    ) -> Self {
+        Self { epochs, hours, wall: Some((start, zone.clone())) }
     }
 
     /// A night that was slept in another zone than `zone` keeps its own times.
-    pub(in crate::web) fn of(night: &Night, zone: &TimeZone) -> Self {
+    pub(in crate::web) fn of(night: &Night, zone: &TimeZone, hours: Hours) -> Self {
         let agrees = |time: LocalTime| zone.to_offset(time.at) == time.offset;
         let wall = night.start.zip(night.end).and_then(|(start, end)| {
             if agrees(start) && agrees(end) {
@@ -32,7 +38,7 @@ impl TimeAxis {
                 (start.offset == end.offset).then(|| (start.at, TimeZone::fixed(start.offset)))
             }
         });
-        Self { epochs: night.epochs.len(), wall }
+        Self { epochs: night.epochs.len(), hours, wall }
     }
 
     /// Where the epoch with this index begins.
@@ -43,7 +49,7 @@ impl TimeAxis {
     pub(in crate::web) fn name(&self, index: usize) -> String {
         let elapsed_s = index as i64 * EPOCH_S;
         match self.local(elapsed_s) {
-            Some(time) => words::clock(time),
+            Some(time) => self.hours.clock(time),
             None if elapsed_s % HOUR_S == 0 => format!("{} h", elapsed_s / HOUR_S),
             None => words::duration(elapsed_s as f32 / 60.0),
         }
@@ -59,7 +65,8 @@ impl TimeAxis {
             self.local(elapsed_s).map_or(elapsed_s, shown).rem_euclid(step_s) < EPOCH_S
         };
         let round = (0..self.epochs).filter(is_round);
-        thinned(round.map(|index| Tick::new(self.x(index), self.name(index))).collect())
+        let label = |index| words::for_axis(&self.name(index));
+        thinned(round.map(|index| Tick::new(self.x(index), label(index))).collect())
     }
 
     fn local(&self, elapsed_s: i64) -> Option<LocalTime> {
@@ -77,7 +84,11 @@ mod tests {
         let epoch = |index| Epoch::plain(start.parse().unwrap(), index, Stage::Light);
         let zone = |name| TimeZone::get(name).unwrap();
         let night = Night::new((0..600).map(epoch).collect(), Kind::Main, "m", &zone(slept_in));
-        TimeAxis::of(&night, &zone(shown_in)).ticks().into_iter().map(|tick| tick.label).collect()
+        TimeAxis::of(&night, &zone(shown_in), Hours::default())
+            .ticks()
+            .into_iter()
+            .map(|tick| tick.label)
+            .collect()
     }
 
     #[test]

@@ -1,10 +1,14 @@
 //! The dashboard: a file per page, and the frame that they share.
 
+mod banner;
+mod care;
+mod handover;
 mod history;
 mod login;
 mod night;
 mod now;
 pub(super) mod setup;
+mod ward;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,12 +24,19 @@ use axum::{Form, Router};
 use serde::de::DeserializeOwned;
 
 use super::viewer::{Admin, Viewer};
-use super::{App, Refusal, words};
+use super::words::{self, Now};
+use super::{App, Refusal};
 use crate::settings::Sleeper;
+use banner::Banner;
 
-pub(super) const STYLE: &str =
-    concat!(include_str!("../assets/pages.css"), include_str!("../assets/charts.css"));
-const SCRIPT: &str = include_str!("../assets/dashboard.js");
+pub(super) const STYLE: &str = concat!(
+    include_str!("../assets/pages.css"),
+    include_str!("../assets/charts.css"),
+    include_str!("../assets/ward.css")
+);
+const SCRIPT: &str =
+    concat!(include_str!("../assets/dashboard.js"), include_str!("../assets/live.js"));
+const TICKER: &str = include_str!("../assets/ticker.js");
 const ICON: &str = include_str!("../assets/icon.svg");
 const MAX_FORM: usize = 4096;
 const FORM_TIME: Duration = Duration::from_secs(15);
@@ -51,7 +62,13 @@ pub(super) fn routes() -> Router<Arc<App>> {
         get(move || std::future::ready(([(CONTENT_TYPE, kind)], text)))
     };
     Router::new()
-        .route("/", get(now::page))
+        .route("/", get(now::home))
+        .route("/ward", get(ward::page))
+        .route("/handover", get(handover::page))
+        .route("/alerts/open", get(banner::fragment))
+        .route("/alerts/{id}/seen", post(banner::seen))
+        .route("/now/{id}", get(now::page))
+        .route("/care/{id}", get(care::page).post(care::pause))
         .route("/night/{id}", get(night::page))
         .route("/history/{id}", get(history::page))
         .route("/setup/{id}", get(setup::page))
@@ -59,6 +76,7 @@ pub(super) fn routes() -> Router<Arc<App>> {
         .route("/logout", post(login::leave))
         .route("/assets/style.css", asset("text/css; charset=utf-8", STYLE))
         .route("/assets/dashboard.js", asset("text/javascript; charset=utf-8", SCRIPT))
+        .route("/assets/ticker.js", asset("text/javascript; charset=utf-8", TICKER))
         .route("/assets/icon.svg", asset("image/svg+xml", ICON))
         .layer(DefaultBodyLimit::max(MAX_FORM))
 }
@@ -67,6 +85,10 @@ pub(super) fn routes() -> Router<Arc<App>> {
 #[derive(Default)]
 pub(super) struct Frame {
     pub title: String,
+    /// `None` for someone who has not logged in.
+    pub banner: Option<Banner>,
+    /// The page is wide, and makes its sounds unless they were turned off.
+    pub is_ward: bool,
     pub simulated: bool,
     pub experimental: bool,
     /// Each with the part at fault.
@@ -95,6 +117,7 @@ enum Tab {
     Now,
     Night,
     History,
+    Alerts,
     Setup,
     Settings,
 }
@@ -105,6 +128,7 @@ impl Tab {
             Self::Now => "Now",
             Self::Night => "Night",
             Self::History => "History",
+            Self::Alerts => "Alerts",
             Self::Setup => "Sensors",
             Self::Settings => "Settings",
         }
@@ -115,6 +139,7 @@ impl Tab {
             Self::Now => "/".into(),
             Self::Night => format!("/night/{sleeper}"),
             Self::History => format!("/history/{sleeper}"),
+            Self::Alerts => format!("/care/{sleeper}"),
             Self::Setup => format!("/setup/{sleeper}"),
             Self::Settings => "/settings".into(),
         }
@@ -122,7 +147,7 @@ impl Tab {
 }
 
 impl Frame {
-    /// For someone who may not have logged in: it tells nothing of the house.
+    /// For someone who may not have logged in: it says nothing about the house.
     pub(super) fn bare(app: &App, title: &str) -> Self {
         Self { title: title.into(), simulated: app.hub.simulated, ..Self::default() }
     }
@@ -137,7 +162,11 @@ impl Frame {
         let own_id = sleeper.map(|sleeper| sleeper.id.as_str());
         let first_id = status.sleepers.first().map(|first| first.id.as_str());
         let mut tabs = vec![Tab::Now];
-        tabs.extend([Tab::Night, Tab::History, Tab::Setup].iter().filter(|_| first_id.is_some()));
+        tabs.extend(
+            [Tab::Night, Tab::History, Tab::Alerts, Tab::Setup]
+                .iter()
+                .filter(|_| first_id.is_some()),
+        );
         tabs.extend(viewer.is_admin().then_some(Tab::Settings));
         let tabs = tabs.into_iter().map(|other| Link {
             label: other.label().into(),
@@ -156,6 +185,13 @@ impl Frame {
                 Some(sleeper) => format!("{} · {}", tab.label(), sleeper.name),
                 None => tab.label().into(),
             },
+            banner: Some(Banner::new(
+                viewer,
+                &viewer.ward(&app.hub),
+                &status.alerts,
+                &Now::of(&app.hub),
+            )),
+            is_ward: false,
             simulated: status.simulated,
             experimental: shown.any(|sleeper| sleeper.experimental),
             tabs: tabs.collect(),

@@ -14,6 +14,7 @@ use crate::store::{Store, StoreError};
 use crate::web::lookup::{last_nights, night_after, start_of};
 use crate::web::night_view::NightView;
 use crate::web::viewer::Visit;
+use crate::web::words::Now;
 use crate::web::{App, Refusal};
 use hypnod_core::record::Night;
 
@@ -79,7 +80,8 @@ pub(super) async fn page(
     let has_begun = app.hub.sleeper_status(id).is_some_and(|status| status.night_start.is_some());
     let ongoing =
         (has_begun && !is_ongoing).then(|| format!("{}?start={GOING_ON}", Tab::Night.address(id)));
-    let view = NightView::new(&night, app.hub.zone()).with_readout(&night, app.hub.zone());
+    let (zone, hours) = (app.hub.zone(), Now::of(&app.hub).hours);
+    let view = NightView::new(&night, zone, hours).with_readout(&night, zone, hours);
     show(&NightPage {
         frame,
         view: Some(if is_ongoing { view.unfinished() } else { view }),
