@@ -107,7 +107,7 @@ fn a_bad_configuration_is_refused_with_its_key_and_line() {
         (format!("{sensor}[mqtt]\nurl: \"mqtt://me:hush=@host\" x\n"), "line 8: "),
         (format!("{sensor}[mqtt]\nurl \"me:hush\" = = 1\n"), "line 8: "),
         (format!("\"\\u001b[2J\" = 1\n{sensor}"), "line 2: unknown key ` [2J`"),
-        (String::new(), "no sleeper"),
+        ("[[web.login]]\nname = 'a'\npassword_hash = 'hush'".into(), "no sleeper"),
     ];
     for (config, expected) in cases {
         let line = refusal(&mut Daemon::configure(&config).command("run"));

@@ -15,6 +15,7 @@ mod papers;
 mod raw;
 #[path = "../support/recordings.rs"]
 mod recordings;
+mod setup;
 mod staging;
 mod store;
 mod support;

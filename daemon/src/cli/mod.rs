@@ -20,6 +20,7 @@ mod password;
 mod run;
 mod scan;
 mod setup;
+mod setup_code;
 mod simulate;
 mod test_message;
 #[cfg(test)]
@@ -35,8 +36,10 @@ use log::LevelFilter;
 enum Command {
     /// Play a simulated bedroom from the sensors to MQTT and the dashboard
     Demo(demo::Args),
-    /// Run the daemon
+    /// Run the daemon. With no sleeper yet, it is set up in a browser
     Run(run::Args),
+    /// Print the address and the code for setting hypnod up in a browser
+    SetupCode(setup_code::Args),
     /// Try the configuration, sensors, broker, runtime, clock and disk
     Check(check::Args),
     /// Stage the recordings of one sleeper
@@ -85,6 +88,14 @@ pub(crate) fn run() -> Result<()> {
     let command = Command::parse();
     let is_daemon = matches!(command, Command::Run(_));
     crate::logging::start(if is_daemon { LevelFilter::Info } else { LevelFilter::Warn });
+    // With a configuration, the zone is checked there. A recording's times are often local.
+    let reads_times = matches!(
+        command,
+        Command::Analyze(_) | Command::Features(_) | Command::Evaluate(_) | Command::Demo(_)
+    );
+    if let Some(Err(problem)) = reads_times.then(crate::settings::system_zone) {
+        log::warn!("UTC is used as the system's zone, because {problem}");
+    }
     // This fails only if a provider is set already. ring lacks post-quantum key exchange, which
     // is why it is deprecated, but it builds and cross-builds with a C compiler alone.
     #[allow(deprecated)]
@@ -92,6 +103,7 @@ pub(crate) fn run() -> Result<()> {
     match command {
         Command::Demo(args) => demo::run(args),
         Command::Run(args) => run::run(args),
+        Command::SetupCode(args) => setup_code::run(args),
         Command::Check(args) => check::run(args),
         Command::Analyze(args) => analyze::run(args),
         Command::Beats(args) => beats::run(args),

@@ -1,12 +1,16 @@
 //! `hypnod run`: the daemon.
 
+use std::net::SocketAddrV4;
+
 use anyhow::{Result, anyhow};
+use hypnod_drivers::live::ScanOptions;
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::run::{Daemon, Pace, stop_signal};
+use crate::run::{Daemon, Pace, Reloader, check, stop_signal};
 use crate::settings::ConfigFlag;
+use crate::staging::Models;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -18,6 +22,12 @@ pub(super) struct Args {
     /// Start the clock at this time, such as 2026-01-05T22:30:00+01:00
     #[arg(long, value_name = "TIME", value_parser = start)]
     start: Option<Start>,
+    /// Only check that it could start with this configuration
+    #[arg(long)]
+    dry_run: bool,
+    /// Let the settings pages look only for ESPHome devices, by asking this mDNS responder
+    #[arg(long, value_name = "IP:PORT")]
+    mdns: Option<SocketAddrV4>,
 }
 
 #[derive(Clone, Copy)]
@@ -43,11 +53,21 @@ impl Start {
 }
 
 pub(super) fn run(args: Args) -> Result<()> {
-    let config = args.config.load()?;
+    let file = args.config.file()?;
+    let text = file.read()?;
+    let config = file.parse(&text)?;
+    if args.dry_run {
+        return check(&config, &Models::default());
+    }
+    let mut scan = ScanOptions::default();
+    if let Some(responder) = args.mdns {
+        (scan.only, scan.mdns) = (vec!["esphome".into()], responder);
+    }
     let start = args.start.map(|start| start.resolve(&config.zone)).transpose()?;
     super::block_on(async {
         let stop = stop_signal()?;
+        let reloader = Reloader::new(file, text, scan)?;
         let daemon = Daemon::open(config, Pace { start, speed: args.speed, simulated: false })?;
-        daemon.run(stop).await
+        daemon.run_reloading(reloader, stop).await
     })
 }

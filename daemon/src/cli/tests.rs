@@ -1,18 +1,45 @@
 //! The manual's examples are ones that the program takes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::Parser;
 
 use super::Command;
 use crate::settings::Config;
 
-fn pages() -> Vec<String> {
+fn paths() -> Vec<PathBuf> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
-    let manual = root.join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let entries = ["docs", "docs/guides"].map(|folder| root.join(folder).read_dir().unwrap());
+    let manual = entries.into_iter().flatten().map(|entry| entry.unwrap().path());
     let manual = manual.filter(|path| path.extension().is_some_and(|ending| ending == "md"));
-    let pages = manual.chain([root.join("README.md")]);
-    pages.map(|path| std::fs::read_to_string(path).unwrap()).collect()
+    manual.chain([root.join("README.md")]).collect()
+}
+
+fn pages() -> Vec<String> {
+    paths().iter().map(|path| std::fs::read_to_string(path).unwrap()).collect()
+}
+
+#[test]
+fn every_link_and_picture_in_the_manual_leads_somewhere() {
+    let anchor = |heading: &str| {
+        let text = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        text.replace(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter), "")
+    };
+    let mut broken = Vec::new();
+    for (path, page) in paths().iter().zip(pages()) {
+        let links = page.split("](").skip(1).chain(page.split("src=\"").skip(1));
+        let links = links.filter_map(|rest| rest.split([')', '"']).next());
+        for link in links.filter(|link| !link.contains(':')) {
+            let (file, part) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let text = std::fs::read_to_string(&target).unwrap_or_default();
+            let mut headings = text.lines().filter(|line| line.starts_with('#'));
+            if !target.exists() || !part.is_empty() && !headings.any(|it| anchor(it) == part) {
+                broken.push(format!("{}: {link}", path.file_name().unwrap().display()));
+            }
+        }
+    }
+    assert_eq!(broken, Vec::<String>::new());
 }
 
 #[test]

@@ -1,35 +1,35 @@
 //! The running daemon: the one place where sensors, pipeline, store and outputs are wired.
 
+mod checks;
 mod engine;
+mod outputs;
+mod reload;
 mod replay;
+mod running;
 mod sensors;
 mod sleeper;
 mod systemd;
 mod wall_clock;
 
 use std::net::TcpListener;
-use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::pin::pin;
+use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result};
 use jiff::Timestamp;
-use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::JoinSet;
 
 use crate::clock::Clock;
 use crate::hub::{Hub, Request};
 use crate::settings::Config;
-use crate::staging::{Models, lacks_runtime};
+use crate::staging::Models;
 use crate::store::Store;
-use crate::{care, commands, mqtt, web};
-use engine::{Engine, Input};
+use crate::web;
+pub(crate) use checks::check;
+pub(crate) use reload::Reloader;
+use running::Running;
 use wall_clock::WallClock;
 pub(crate) use wall_clock::is_synchronised;
-
-/// Batches of readings that may wait for the pipeline before sensors are held up.
-const INPUT_BACKLOG: usize = 4096;
-const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(6);
 
 pub(crate) struct Pace {
     /// `None` follows the system's clock.
@@ -49,19 +49,11 @@ pub(crate) struct Daemon {
 
 impl Daemon {
     pub(crate) fn open(config: Config, pace: Pace) -> Result<Self> {
-        web::check(&config).map_err(|fault| anyhow!(fault))?;
+        let models = Models::default();
+        check(&config, &models)?;
         let store = Store::open(&config.data_dir, &config.store)?;
         store.reconfigure(&config.store, &config.zone);
         let listener = web::bind(&config.web)?;
-        let models = Models::default();
-        for sleeper in &config.sleepers {
-            // Without the runtime the night is still recorded; a wrong model is a wrong configuration.
-            if let Some(error) =
-                models.load(&sleeper.model).err().filter(|error| !lacks_runtime(error))
-            {
-                bail!("sleeper \"{}\": {error}", sleeper.id);
-            }
-        }
         let stored =
             config.sleepers.iter().filter_map(|sleeper| store.last_epoch(&sleeper.id).ok()??.time);
         let (start, wall_clock) = wall_clock::start(&pace, stored.max());
@@ -72,45 +64,31 @@ impl Daemon {
 
     /// Runs until `stop` resolves, then stops cleanly.
     pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<()> {
-        let Self { hub, mut requests, listener, models, wall_clock } = self;
-        let (inputs, inbox) = mpsc::sync_channel(INPUT_BACKLOG);
-        let engine = Engine::new(Arc::clone(&hub), models, wall_clock, inputs.clone())?;
-        log::info!("listening on http://{}", listener.local_addr()?);
-
-        let (mqtt, care) = (mqtt::serve(Arc::clone(&hub))?, care::serve(Arc::clone(&hub))?);
-        let mut outputs = JoinSet::new();
-        outputs.spawn(mqtt);
-        outputs.spawn(care);
-        outputs.spawn(commands::serve_commands(Arc::clone(&hub)));
-        let web_hub = Arc::clone(&hub);
-        outputs.spawn(async move {
-            let served = web::serve(Arc::clone(&web_hub), listener).await;
-            web_hub.report("web", served.map_err(|error| format!("{error:#}")));
-        });
-
-        let forwarded = inputs.clone();
-        let forwarder = tokio::spawn(async move {
-            while let Some(request) = requests.recv().await {
-                let _ = tokio::task::block_in_place(|| forwarded.send(Input::Request(request)));
-            }
-        });
-        systemd::notify(NotifyState::Ready);
-        let pipeline = tokio::task::spawn_blocking(move || engine.run(&inbox));
-
+        let running = Running::start(self, None)?;
         stop.await;
-        systemd::notify(NotifyState::Stopping);
-        forwarder.abort();
-        if inputs.send(Input::Stop).is_ok() {
-            let _ = pipeline.await;
-        }
-        hub.stop();
-        let _ = tokio::time::timeout(SHUTDOWN_TIMEOUT, async {
-            while outputs.join_next().await.is_some() {}
-        })
-        .await;
-        hub.store.close();
-        log::info!("stopped");
+        running.stop().await;
         Ok(())
+    }
+
+    /// The same, with settings that can be changed meanwhile.
+    pub(crate) async fn run_reloading(
+        self,
+        mut reloader: Reloader,
+        stop: impl Future<Output = ()>,
+    ) -> Result<()> {
+        reloader.invite(&self.hub.config)?;
+        let models = self.models.clone();
+        let mut running = Running::start(self, Some(reloader.editor.clone()))?;
+        let mut stop = pin!(stop);
+        let mut outcome = Ok(());
+        while outcome.is_ok() {
+            tokio::select! {
+                () = &mut stop => break,
+                cause = reloader.next() => outcome = reloader.reload(cause, &mut running, &models).await,
+            }
+        }
+        running.stop().await;
+        outcome
     }
 }
 

@@ -1,9 +1,17 @@
-//! A mistake in the configuration, told with its line and key.
+//! A mistake in the configuration, with its line and key.
 
 use std::ops::Range;
 use std::path::Path;
 
-use super::is_id;
+/// It never quotes the file's own line, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+#[error("{place}: {message}")]
+pub(crate) struct Invalid {
+    /// The file and the line.
+    pub place: String,
+    /// One line. It names the key at fault first, between backticks.
+    pub message: String,
+}
 
 /// What is wrong, and about where.
 pub(super) struct Fault {
@@ -16,15 +24,10 @@ impl Fault {
         Self { message: message.into(), at: Some(span.start) }
     }
 
-    /// One line. It never quotes the file's own line, which may hold a password.
-    pub(super) fn describe(&self, path: &Path, text: &str) -> String {
+    pub(super) fn locate(&self, path: &Path, text: &str) -> Invalid {
+        let line = self.line(text).map_or(String::new(), |line| format!(", line {line}"));
         let message = self.message.split_whitespace().collect::<Vec<_>>().join(" ");
-        let message =
-            message.replace("unknown field", "unknown key").replace("missing field", "missing key");
-        match self.line(text) {
-            Some(line) => format!("{}, line {line}: {message}", path.display()),
-            None => format!("{}: {message}", path.display()),
-        }
+        Invalid { place: format!("{}{line}", path.display()), message }
     }
 
     /// A fault in a table points at its header: move on to the key that the message names.
@@ -38,17 +41,4 @@ impl Fault {
         let below = lines.take_while(|line| !is_header(line)).position(sets);
         Some(first + 1 + below.map_or(0, |below| below + 1))
     }
-}
-
-/// Names the key whose value is at fault, which toml's message leaves to its quoted line.
-pub(super) fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
-    let at = error.span().map(|span| span.start);
-    let before = at.and_then(|at| text.get(..at)?.rsplit('\n').next());
-    // On a broken line, what comes before a `=` may be half of a password.
-    let key = before.and_then(|before| Some(before.split_once('=')?.0.trim()));
-    let message = match key.filter(|key| key.split('.').all(|part| is_id(part.trim_matches('"')))) {
-        Some(key) => format!("`{key}`: {}", error.message()),
-        None => error.message().to_owned(),
-    };
-    Fault { message, at }
 }

@@ -1,30 +1,41 @@
 //! The configuration, checked for sense as well as syntax.
 
+mod advice;
 pub(crate) mod care;
+pub(crate) mod edit;
+pub(crate) mod editor;
 mod fault;
+mod file;
 pub(crate) mod heartbeat;
 pub(crate) mod mail;
 pub(crate) mod mqtt;
 mod parse;
+mod setup_code;
 pub(crate) mod store;
+mod supervisor;
+#[cfg(test)]
+mod tests;
 pub(crate) mod trust;
 mod values;
 pub(crate) mod ward;
 pub(crate) mod web;
 pub(crate) mod webhook;
+mod zone;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::Result;
 use hypnod_drivers::Placement;
 use hypnod_drivers::live::DeviceConfig;
 use jiff::tz::TimeZone;
 
+pub(crate) use fault::Invalid;
+pub(crate) use file::{ConfigFile, ConfigFlag};
 use hypnod_core::night::NightRules;
+pub(crate) use setup_code::SetupCode;
+use supervisor::Supervisor;
 pub(crate) use values::{ConfigPath, Secret, is_id};
-
-const FILE_NAME: &str = "hypnod.toml";
-const MAX_FILE: u64 = 1 << 20;
+pub(crate) use zone::system_zone;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Config {
@@ -71,30 +82,21 @@ pub(crate) struct Sensor {
     pub device: DeviceConfig,
 }
 
-/// The flag of every command that reads the configuration.
-#[derive(clap::Args, Clone, Debug)]
-pub(crate) struct ConfigFlag {
-    /// The configuration [default: hypnod.toml here, in ~/.config/hypnod or in /etc/hypnod]
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-}
-
-impl ConfigFlag {
-    pub(crate) fn load(&self) -> Result<Config> {
-        let path = self.config.clone().map_or_else(find, Ok)?;
-        let text = values::read_text(&path, MAX_FILE).map_err(|error| {
-            anyhow!("{}: {error}; name a readable configuration with --config", path.display())
-        })?;
-        Config::parse(&text, &path)
-    }
-}
-
 impl Config {
     /// Reads the text of the file at `path`.
     pub(crate) fn parse(text: &str, path: &Path) -> Result<Self> {
+        Ok(Self::read(text, path, None)?)
+    }
+
+    fn read(text: &str, path: &Path, supervisor: Option<&Supervisor>) -> Result<Self, Invalid> {
         let folder = path.parent().unwrap_or(Path::new(""));
-        values::within(folder, || parse::config(text, folder))
-            .map_err(|fault| anyhow!("{}", fault.describe(path, text)))
+        values::within(folder, || parse::config(text, folder, supervisor))
+            .map_err(|fault| fault.locate(path, text))
+    }
+
+    /// There is nobody to watch yet.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.sleepers.is_empty() && self.ward.is_none()
     }
 
     pub(crate) fn sleeper(&self, id: &str) -> Option<&Sleeper> {
@@ -110,14 +112,6 @@ impl Config {
         });
         topics.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
-}
-
-fn find() -> Result<PathBuf> {
-    let folders = [PathBuf::new(), user_folder("XDG_CONFIG_HOME", ".config"), "/etc/hypnod".into()];
-    folders.into_iter().map(|folder| folder.join(FILE_NAME)).find(|path| path.exists()).context(
-        "no hypnod.toml here, in ~/.config/hypnod or in /etc/hypnod; \
-         write one (`hypnod scan` prints a start) or name one with --config",
-    )
 }
 
 /// hypnod's folder under an XDG base directory.

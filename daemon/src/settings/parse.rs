@@ -3,15 +3,16 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use hypnod_drivers::live::DeviceConfig;
+use hypnod_drivers::live::{ConfigError, DeviceConfig, Kind};
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::{Spanned, Table};
 
-use super::fault::{Fault, syntax_fault};
+use super::fault::Fault;
+use super::supervisor::Supervisor;
 use super::values::{MAX_ID, is_id};
-use super::{Config, ConfigPath, Sensor, Sleeper, user_folder};
+use super::{Config, ConfigPath, Sensor, Sleeper, advice, user_folder, zone};
 use super::{care, heartbeat, mail, mqtt, store, ward, web};
 use hypnod_core::night::NightRules;
 
@@ -49,11 +50,25 @@ struct SleeperTable {
     sensor: Vec<Spanned<Table>>,
 }
 
-pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
-    let file: File = toml::from_str(text).map_err(|error| syntax_fault(&error, text))?;
-    if file.sleeper.is_empty() && file.ward.is_none() {
-        let message = "no sleeper; add a [[sleeper]] with a [[sleeper.sensor]]".into();
-        return Err(Fault { message, at: None });
+/// With a `supervisor`, the file is that of the Home Assistant app.
+pub(super) fn config(
+    text: &str,
+    folder: &Path,
+    supervisor: Option<&Supervisor>,
+) -> Result<Config, Fault> {
+    let mut file: File =
+        toml::from_str(text).map_err(|error| advice::explain(&error, text, complaint))?;
+    file.mqtt = file.mqtt.or_else(|| Some(Spanned::new(0..0, supervisor?.broker()?)));
+    let mut web = file.web.unwrap_or_else(|| Spanned::new(0..0, web::Settings::default()));
+    web.get_mut().ingress = supervisor.map(|supervisor| supervisor.address);
+    if file.sleeper.is_empty() && file.ward.is_none() && supervisor.is_none() {
+        let web = web.get_mut();
+        web.first_run = web.logins.is_empty();
+        if !web.first_run && !web.logins.iter().any(|login| login.admin) {
+            let message = "there is no sleeper, and no login that may add one; write a \
+                [[sleeper]] with a [[sleeper.sensor]], or admin = true under a [[web.login]]";
+            return Err(Fault { message: message.into(), at: None });
+        }
     }
     let (has_mail, has_broker) = (file.mail.is_some(), file.mqtt.is_some());
     let care = checked(file.care, |care| care.validate_shared(has_mail))?;
@@ -78,12 +93,12 @@ pub(super) fn config(text: &str, folder: &Path) -> Result<Config, Fault> {
     Ok(Config {
         hub: file.hub.map_or(Ok(default_hub.into()), |hub| id("hub", hub))?,
         data_dir: file.data_dir.map_or_else(default_data_dir, |path| path.0),
-        zone: file.timezone.map_or(Ok(TimeZone::system()), zone)?,
+        zone: time_zone(file.timezone)?,
         twelve_hours: file.clock == Some(care::ClockFormat::Hours12),
         night: checked(file.night, NightRules::validate)?.unwrap_or_default(),
         mqtt: checked(file.mqtt, mqtt::Settings::validate)?,
         ward: checked(file.ward, |ward| ward.validate(has_broker))?,
-        web: checked(file.web, |web| web.validate(&sleepers))?.unwrap_or_default(),
+        web: checked(Some(web), |web| web.validate(&sleepers))?.unwrap_or_default(),
         store: checked(file.store, store::Settings::validate)?.unwrap_or_default(),
         mail: checked(file.mail, mail::MailSettings::validate)?,
         care,
@@ -101,13 +116,19 @@ fn checked<T>(
     Ok(Some(table.into_inner()))
 }
 
-fn zone(name: Spanned<String>) -> Result<TimeZone, Fault> {
-    TimeZone::get(name.get_ref()).map_err(|_| {
-        let message = format!(
-            "`timezone` {:?} is not known; use a name such as \"Europe/Berlin\"",
-            name.get_ref()
-        );
-        Fault::new(name.span(), message)
+fn complaint(text: &str) -> Option<toml::de::Error> {
+    toml::from_str::<File>(text).err()
+}
+
+fn time_zone(name: Option<Spanned<String>>) -> Result<TimeZone, Fault> {
+    let Some(name) = name else {
+        return zone::system_zone().map_err(|problem| Fault {
+            message: format!("there is no `timezone`, and {problem}"),
+            at: None,
+        });
+    };
+    zone::named(name.get_ref()).map_err(|problem| {
+        Fault::new(name.span(), format!("`timezone` {:?} {problem}", name.get_ref()))
     })
 }
 
@@ -116,7 +137,7 @@ fn id(key: &str, text: Spanned<String>) -> Result<String, Fault> {
         return Ok(text.into_inner());
     }
     let message = format!(
-        "`{key}` {:?} goes into MQTT topics and addresses; use 1 to {MAX_ID} of A-Z, a-z, 0-9, - and _",
+        "`{key}` {:?} goes into MQTT topics and addresses; use one word of up to {MAX_ID} letters (A to Z), digits, - and _",
         text.get_ref()
     );
     Err(Fault::new(text.span(), message))
@@ -194,8 +215,9 @@ fn sensor(
     let reveal = |source: toml::Value| {
         source.try_into::<super::Secret>().map_err(|error| error.message().to_owned())?.reveal()
     };
+    let kind = table.get("kind").and_then(|name| Kind::named(name.as_str()?).ok());
     let device = DeviceConfig::with_secrets(table, reveal);
-    let device = device.map_err(|error| fault(error.to_string()))?.in_folder(folder);
+    let device = device.map_err(|error| fault(explain_device(&error, kind)))?.in_folder(folder);
 
     let kind = device.kind();
     let too_short = |token: &super::Secret| token.reveal().is_ok_and(|text| text.len() < MIN_TOKEN);
@@ -222,8 +244,24 @@ fn sensor(
 }
 
 fn take<T: DeserializeOwned>(table: &mut Table, key: &str) -> Result<Option<T>, String> {
-    let value = table.remove(key).map(toml::Value::try_into).transpose();
-    value.map_err(|error| format!("`{key}`: {}", error.message()))
+    let Some(value) = table.remove(key) else { return Ok(None) };
+    let read = value.clone().try_into().map(Some);
+    read.map_err(|error| advice::wrong_value(key, error.message(), Some(&value)))
+}
+
+/// A driver does not know the other tables, and a key at the end of the file often is theirs.
+fn explain_device(error: &ConfigError, kind: Option<&Kind>) -> String {
+    let key = error.key.as_str();
+    let Some(kind) = kind.filter(|kind| kind.field(key).is_none() && key != "simulated") else {
+        return error.to_string();
+    };
+    let keys = kind.fields.iter().map(|field| field.key).chain(["name", "placement"]);
+    let is_of_sensors = hypnod_drivers::live::KINDS.iter().any(|it| it.field(key).is_some());
+    let meant = advice::closest(key, keys).map(|meant| format!("did you mean `{meant}`?"));
+    match advice::belongs_to(key, complaint).filter(|_| !is_of_sensors).or(meant) {
+        Some(advice) => format!("unknown key `{key}` under [[sleeper.sensor]]; {advice}"),
+        None => error.to_string(),
+    }
 }
 
 /// A hub's only two sleepers share a bed unless the file says otherwise; a bed with one

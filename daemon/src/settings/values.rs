@@ -17,11 +17,11 @@ pub(crate) fn is_id(text: &str) -> bool {
     (1..=MAX_ID).contains(&text.len()) && text.bytes().all(is_plain)
 }
 
-/// A file's text however an editor saved it, unless it is longer than `most_bytes`.
-pub(super) fn read_text(path: &Path, most_bytes: u64) -> io::Result<String> {
+/// A file's text however an editor saved it, unless it is longer than `max_bytes`.
+pub(super) fn read_text(path: &Path, max_bytes: u64) -> io::Result<String> {
     let mut bytes = Vec::new();
-    if File::open(path)?.take(most_bytes + 1).read_to_end(&mut bytes)? as u64 > most_bytes {
-        return Err(io::Error::other(format!("it is longer than {} KiB", most_bytes >> 10)));
+    if File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)? as u64 > max_bytes {
+        return Err(io::Error::other(format!("it is longer than {} KiB", max_bytes >> 10)));
     }
     Ok(hypnod_drivers::files::decode_text(&bytes))
 }
@@ -64,7 +64,7 @@ enum Origin {
 }
 
 impl Secret {
-    /// The secret itself, or the cause and mend of not having it.
+    /// The secret itself, or why it cannot be had and what to do.
     pub(crate) fn reveal(&self) -> Result<String, String> {
         let path = match &self.0 {
             Origin::Text(text) => return Ok(text.clone()),

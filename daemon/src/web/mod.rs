@@ -20,6 +20,7 @@ mod refusal;
 mod report;
 mod server;
 mod sessions;
+mod setup;
 mod throttle;
 mod viewer;
 mod words;
@@ -33,6 +34,7 @@ use axum::middleware::from_fn_with_state;
 
 use crate::hub::Hub;
 use crate::settings::Config;
+use crate::settings::editor::Editor;
 use crate::settings::web::Settings;
 use crate::store::{Store, StoreError};
 use fingerprint::Fingerprint;
@@ -47,6 +49,8 @@ struct App {
     logins: Arc<logins::Logins>,
     sessions: sessions::Sessions,
     tokens: push::Tokens,
+    /// `None` in the demo.
+    setup: Option<setup::Setup>,
 }
 
 /// Whether the secrets can be read and the hashes are hashes.
@@ -56,7 +60,11 @@ pub(crate) fn check(config: &Config) -> Result<(), String> {
 }
 
 /// Serves until the hub stops.
-pub(crate) async fn serve(hub: Arc<Hub>, listener: std::net::TcpListener) -> anyhow::Result<()> {
+pub(crate) async fn serve(
+    hub: Arc<Hub>,
+    listener: std::net::TcpListener,
+    editor: Option<Editor>,
+) -> anyhow::Result<()> {
     let logins = logins::Logins::load(&hub.config.web).map_err(anyhow::Error::msg)?;
     let is_current = |credential: &Fingerprint| logins.with_credential(credential).is_some();
     let app = Arc::new(App {
@@ -64,6 +72,7 @@ pub(crate) async fn serve(hub: Arc<Hub>, listener: std::net::TcpListener) -> any
         sessions: sessions::Sessions::load(&hub.store, is_current).await,
         logins: logins.into(),
         tokens: push::Tokens::load(&hub.config).map_err(anyhow::Error::msg)?,
+        setup: editor.map(setup::Setup::new),
         hub: Arc::clone(&hub),
     });
     let listener = listener
@@ -87,8 +96,10 @@ fn router(app: Arc<App>) -> Router {
     };
     api::routes()
         .merge(pages::routes())
+        .merge(setup::routes())
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
+        .layer(from_fn_with_state(Arc::clone(&app), setup::lead_on))
         .layer(from_fn_with_state(Arc::clone(&app), pages::refusal_page))
         .layer(from_fn_with_state(Arc::clone(&app), guard::check))
         .with_state(app)

@@ -71,6 +71,11 @@ impl Daemon {
         assert!(status.success() && !self.log().contains("panicked"), "{status}: {}", self.log());
     }
 
+    /// Asks it to read its configuration again.
+    pub fn hang_up(&self) {
+        kill_process(Pid::from_child(self.child.as_ref().unwrap()), Signal::HUP).unwrap();
+    }
+
     pub fn kill(&mut self) {
         if let Some(mut child) = self.child.take() {
             let _ = child.kill();
