@@ -33,7 +33,6 @@ use crate::settings::{Config, Sleeper};
 use heartbeat::Heartbeat;
 use message::Words;
 use send::Recipient;
-#[allow(unused_imports)]
 pub(crate) use trial::{probe, send_test, test_heartbeat, test_message};
 use watch::Watch;
 use words::{Background, Ending, Story};
@@ -51,7 +50,6 @@ pub(crate) fn serve(hub: Arc<Hub>) -> Result<impl Future<Output = ()> + Send> {
 }
 
 /// Refuses what [`serve`] would refuse, and sends nothing.
-#[allow(dead_code)]
 pub(crate) fn check(config: &Config) -> Result<(), String> {
     Outputs::new(config).map(drop)
 }

@@ -47,7 +47,6 @@ pub(crate) fn send_test(
 }
 
 /// [`send_test`], with the outcomes in one text.
-#[allow(dead_code)]
 pub(crate) fn test_message(config: &Config, sleeper: Option<&str>) -> Result<String, String> {
     let find = |id| config.sleeper(id).ok_or_else(|| format!("there is no sleeper {id:?}"));
     let (mut reached, mut failures) = (Vec::new(), Vec::new());
@@ -74,7 +73,6 @@ pub(crate) fn probe(settings: &MailSettings) -> Result<String, String> {
 }
 
 /// Calls the heartbeat's address once.
-#[allow(dead_code)]
 pub(crate) fn test_heartbeat(config: &Config) -> Result<String, String> {
     let settings = config.heartbeat.as_ref().ok_or("there is no heartbeat; add its address")?;
     Heartbeat::new(settings)?.call().map(|()| "the heartbeat service answered".into())

@@ -62,7 +62,8 @@ impl Report {
 pub(super) fn run(args: Args) -> Result<()> {
     let config = args.config.load()?;
     let mut report = Report::default();
-    report.show("configuration", web::check(&config).map(|()| "valid".to_owned()))?;
+    let settings = web::check(&config).and_then(|()| care::check(&config));
+    report.show("configuration", settings.map(|()| "valid".to_owned()))?;
     report.show("clock", clock(&config))?;
     report.show("disk", disk(&config.data_dir))?;
     let is_running = is_hypnod_listening(&config);

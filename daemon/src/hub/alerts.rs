@@ -1,5 +1,4 @@
 //! The alerts that every output shows, and what people do with them. `care` raises and stores them.
-#![allow(dead_code)]
 
 use std::collections::BTreeMap;
 

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, Weak};
 
-use hypnod_core::alerts::HubHealth;
+use hypnod_core::alerts::{HubHealth, Peer, Reach};
 use hypnod_core::record::{EPOCH_S, SleeperStatus};
 use hypnod_core::time::timestamp;
 use jiff::{SignedDuration, Timestamp};
 use tokio::sync::{mpsc, oneshot};
 
+use super::ward::HubStatus;
 use super::{ForgetGuard, Hub, Request};
 use crate::clock::Clock;
 use crate::settings::Config;
@@ -68,10 +69,21 @@ impl Hub {
     }
 
     pub(crate) fn health(&self) -> HubHealth {
+        let ward = self.other_hubs();
+        let peer = |hub: HubStatus| Peer {
+            reach: match hub.offline_since {
+                Some(since) => Reach::OfflineSince(since),
+                None if hub.is_online => Reach::Online,
+                None => Reach::Unknown,
+            },
+            name: hub.name,
+            sleepers: hub.sleepers,
+        };
         HubHealth {
             name: self.config.hub.clone(),
             is_store_failing: self.store.is_failing(),
-            ..HubHealth::default()
+            broker_lost_since: ward.broker_lost_since,
+            peers: ward.hubs.into_iter().map(peer).collect(),
         }
     }
 

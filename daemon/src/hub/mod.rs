@@ -210,13 +210,11 @@ impl Hub {
     }
 
     /// Stops the outputs, which a new hub with new settings starts again at once.
-    #[allow(dead_code)]
     pub(crate) fn stop_for_reload(&self) {
         self.is_reloading.store(true, Ordering::Relaxed);
         self.stop();
     }
 
-    #[allow(dead_code)]
     pub(crate) fn is_reloading(&self) -> bool {
         self.is_reloading.load(Ordering::Relaxed)
     }

@@ -1,5 +1,4 @@
 //! One list of rooms: this hub's own sleepers and, with `[ward]`, those of the other hubs.
-#![allow(dead_code)]
 
 mod remote;
 mod room;
@@ -96,11 +95,15 @@ impl WardView {
 
 impl Hub {
     pub(crate) fn ward(&self) -> WardView {
-        let remote = self.ward.remote.as_ref();
-        let mut view = remote.map(|it| lock(it).view(now(&self.clock))).unwrap_or_default();
+        let mut view = self.other_hubs();
         let status = self.status();
         view.rooms.splice(..0, status.sleepers.iter().map(|sleeper| Room::own(&status, sleeper)));
         view
+    }
+
+    pub(super) fn other_hubs(&self) -> WardView {
+        let remote = self.ward.remote.as_ref();
+        remote.map(|it| lock(it).view(now(&self.clock))).unwrap_or_default()
     }
 
     /// Waits until the view differs from `shown`. Safe to cancel.

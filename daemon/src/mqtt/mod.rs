@@ -31,7 +31,6 @@ use crate::store::Store;
 use connection::Connection;
 pub(crate) use error::BrokerError;
 use feed::Feed;
-#[allow(unused_imports)]
 pub(crate) use one_off::{listen, probe, refresh_retained, test_broker};
 use session::{Plan, Session};
 use topics::Topics;

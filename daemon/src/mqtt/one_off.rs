@@ -18,7 +18,6 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 const MAX_COLLECTED_BYTES: usize = 4 << 20;
 
 /// Logs in, and sees whether the access rules let the hub of this name publish and read.
-#[allow(dead_code)]
 pub(crate) async fn test_broker(settings: &Settings, hub: &str) -> Result<String, BrokerError> {
     let topics = Topics::new(hub, settings);
     let mut awaited = BTreeSet::from([topics.check()]);
@@ -56,7 +55,6 @@ pub(crate) async fn probe(settings: &Settings) -> Result<String, String> {
 }
 
 /// The messages that come on `topics` within `time`.
-#[allow(dead_code)]
 pub(crate) async fn listen(
     settings: &Settings,
     topics: &[String],

@@ -44,7 +44,6 @@ pub(crate) struct Config {
     pub data_dir: PathBuf,
     pub zone: TimeZone,
     /// Pages and messages write "10:30 pm" for "22:30".
-    #[allow(dead_code)]
     pub twelve_hours: bool,
     pub night: NightRules,
     pub mqtt: Option<mqtt::Settings>,
@@ -53,9 +52,7 @@ pub(crate) struct Config {
     pub store: store::Settings,
     pub mail: Option<mail::MailSettings>,
     /// The `[care]` table alone. Each sleeper's `care` has it merged in.
-    #[allow(dead_code)]
     pub care: Option<care::Settings>,
-    #[allow(dead_code)]
     pub heartbeat: Option<heartbeat::Settings>,
     pub sleepers: Vec<Sleeper>,
 }

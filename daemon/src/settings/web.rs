@@ -103,7 +103,6 @@ impl Settings {
     }
 
     /// The whole address of a page such as `/night/left`, if `url` is set.
-    #[allow(dead_code)]
     pub(crate) fn link(&self, page: &str) -> Option<String> {
         Some(format!("{}{page}", self.url.as_ref()?.as_str().trim_end_matches('/')))
     }

@@ -32,7 +32,6 @@ pub(super) enum Viewer {
 }
 
 /// A viewer who may change the settings.
-#[allow(dead_code)]
 pub(super) struct Admin {
     pub viewer: Viewer,
 }

@@ -152,7 +152,6 @@ impl Frame {
         Self { title: title.into(), simulated: app.hub.simulated, ..Self::default() }
     }
 
-    #[allow(dead_code)]
     pub(super) fn settings(app: &App, admin: &Admin, title: &str) -> Self {
         Self { title: title.into(), ..Self::new(app, &admin.viewer, Tab::Settings, None) }
     }
