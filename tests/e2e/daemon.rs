@@ -92,7 +92,7 @@ fn a_bad_configuration_is_refused_with_its_key_and_line() {
     // The first line of each file is `data_dir`.
     let cases = [
         (format!("colour = 1\n{sensor}"), "line 2: unknown key `colour`"),
-        (format!("{sensor}adress = \"x\"\n"), "line 7: `adress` is not a setting"),
+        (format!("{sensor}adress = \"x\"\n"), "line 7: unknown key `adress`"),
         (
             format!("{sensor}[mqtt]\nurl = \"mqtt://127.0.0.1\"\npasword = \"hush\"\n"),
             "line 9: unknown key `pasword`",

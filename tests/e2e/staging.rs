@@ -164,7 +164,7 @@ fn a_day_sleeper_gets_the_stages_of_a_night_sleeper() {
 }
 
 #[test]
-fn an_irregular_or_paced_rhythm_lowers_the_confidence() {
+fn an_irregular_rhythm_lowers_the_confidence_and_a_paced_one_gives_no_stage() {
     let Some(path) = recording("labelled/slpdb/slp01a.beats.csv.gz") else { return };
     let beats = first_column(&path);
     let natural = mean_confidence(&night_of_beats(beats.iter().copied()));
@@ -175,10 +175,9 @@ fn an_irregular_or_paced_rhythm_lowers_the_confidence() {
         clock
     }));
     let paced = night_of_beats((0..7200).map(f64::from));
-    for night in [irregular, paced] {
-        assert!(share(epochs(&night), "stage", "unknown") < 0.05);
-        assert!(mean_confidence(&night) < natural - 0.15, "{}", mean_confidence(&night));
-    }
+    assert_eq!(share(epochs(&paced), "stage", "unknown"), 1.0);
+    assert!(share(epochs(&irregular), "stage", "unknown") < 0.05);
+    assert!(mean_confidence(&irregular) < natural - 0.15, "{}", mean_confidence(&irregular));
 }
 
 #[test]

@@ -302,7 +302,7 @@ fn a_step_of_the_clock_either_way_keeps_the_nights_length() {
         room.pass(2 * HOUR, &[&asleep]);
         room.now_s += by_s as f64;
         room.pipeline.step_clock(i64::MIN, by_s, room.now_s, &mut room.out);
-        room.pass(5 * HOUR, &[&asleep]).pass(3 * HOUR, &[&empty]);
+        room.pass(5 * HOUR, &[&asleep]).pass(5 * HOUR, &[&empty]);
         let [night] = room.nights()[..] else { panic!("not one night") };
         assert_eq!(night.summary.total_sleep_min, 420.0);
         assert_eq!(night.start.unwrap().at.as_second(), EVENING_S as i64 + by_s);

@@ -197,7 +197,7 @@ fn epochs_wait_for_a_live_watch_whose_posts_are_a_little_behind() {
         for count in 0..20 * MINUTE / every {
             let sample = |second: u32| Reading {
                 stamp: Stamp::Utc(hub.now_s - behind_s - f64::from(second)),
-                value: pulse(55.0, count + second),
+                value: pulse(55.0, count * every + second),
             };
             let post = (0..every).step_by(5).map(sample).collect();
             hub.take(0, post).pass(every, silent);
@@ -206,4 +206,17 @@ fn epochs_wait_for_a_live_watch_whose_posts_are_a_little_behind() {
         assert!(last.into_iter().all(|epoch| epoch.live_stage == Stage::Light), "{every}");
         assert!(status(&hub).sight.sees_vitals, "{every}");
     }
+}
+
+#[test]
+fn a_live_watch_whose_phone_repeats_one_post_is_lost() {
+    let mut hub = Hub::new(&[posting(Placement::Worn)], EVENING_S);
+    let post = |at_s: f64| vec![Reading { stamp: Stamp::Utc(at_s), value: pulse(55.0, at_s as u32) }];
+    for count in 0..36 {
+        let at_s = EVENING_S + 30.0 * f64::from(count.min(20));
+        hub.take(0, post(at_s)).pass(30, silent);
+    }
+    let status = status(&hub);
+    assert!(!status.sight.sees_vitals && minute(status.sensors[0].lost_since) <= Some(12));
+    assert!(status.sensors[0].lost_since.is_some());
 }

@@ -6,13 +6,13 @@ mod room;
 mod tests;
 
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use hypnod_core::alerts::Alert;
 use hypnod_core::record::Night;
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
-use tokio::sync::{Notify, broadcast};
+use tokio::sync::broadcast;
 
 use super::Hub;
 use crate::clock::Clock;
@@ -26,8 +26,6 @@ pub(crate) use room::{ClosedAlert, Room, RoomState, problems};
 /// The note of the hubs and sleepers known so far. Without it, a hub that died in the same power
 /// cut as the broker and the ward would just be missing from the list.
 const ROSTER_NOTE: &str = "ward";
-/// How soon a change that is not a message shows: an own sleeper's, or a hub's silence.
-const POLL_PERIOD: Duration = Duration::from_millis(250);
 /// How long a closed alert stays on the handover sheet.
 const HANDOVER_SPAN: SignedDuration = SignedDuration::from_hours(24);
 const SEEN_BACKLOG: usize = 1024;
@@ -72,7 +70,6 @@ pub(crate) struct SeenRequest {
 pub(super) struct Ward {
     /// `None` without `[ward]`.
     remote: Option<Mutex<Remote>>,
-    changed: Notify,
     seen_requests: broadcast::Sender<SeenRequest>,
 }
 
@@ -83,7 +80,7 @@ impl Ward {
             let roster = store.note("", ROSTER_NOTE).unwrap_or_default();
             Mutex::new(Remote::new(settings, roster, now(clock)))
         });
-        Self { remote, changed: Notify::new(), seen_requests: broadcast::channel(SEEN_BACKLOG).0 }
+        Self { remote, seen_requests: broadcast::channel(SEEN_BACKLOG).0 }
     }
 }
 
@@ -104,18 +101,6 @@ impl Hub {
     pub(super) fn other_hubs(&self) -> WardView {
         let remote = self.ward.remote.as_ref();
         remote.map(|it| lock(it).view(now(&self.clock))).unwrap_or_default()
-    }
-
-    /// Waits until the view differs from `shown`. Safe to cancel.
-    pub(crate) async fn next_ward(&self, shown: &WardView) -> WardView {
-        loop {
-            let changed = self.ward.changed.notified();
-            let view = self.ward();
-            if view != *shown {
-                return view;
-            }
-            let _ = tokio::time::timeout(POLL_PERIOD, changed).await;
-        }
     }
 
     /// The room's latest main night, without its epochs. It may be days old.
@@ -193,7 +178,6 @@ impl Hub {
     fn change_ward(&self, change: impl FnOnce(&mut Remote, Now)) {
         if let Some(remote) = &self.ward.remote {
             change(&mut lock(remote), now(&self.clock));
-            self.ward.changed.notify_waiters();
         }
     }
 }

@@ -11,6 +11,20 @@ use crate::{care, mqtt, web};
 
 /// Refuses what the daemon could not start with. It reads files, and connects to nothing.
 pub(crate) fn check(config: &Config, models: &Models) -> Result<()> {
+    check_settings(config, models)?;
+    for sleeper in &config.sleepers {
+        for sensor in &sleeper.sensors {
+            if let Feed::Files { files, rate_hz, column } = sensor.device.feed() {
+                Playlist::replay(&files, rate_hz, column, &config.zone)
+                    .with_context(|| format!("sleeper \"{}\"", sleeper.id))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The same without the recordings to replay, which may be pipes that can be read only once.
+pub(super) fn check_settings(config: &Config, models: &Models) -> Result<()> {
     web::check(config).map_err(|fault| anyhow!(fault))?;
     care::check(config).map_err(|fault| anyhow!(fault))?;
     if let Some(broker) = &config.mqtt {
@@ -20,12 +34,6 @@ pub(crate) fn check(config: &Config, models: &Models) -> Result<()> {
         // Without the runtime the night is still recorded; a wrong model is a wrong configuration.
         if let Some(error) = models.load(&sleeper.model).err().filter(|it| !lacks_runtime(it)) {
             bail!("sleeper \"{}\": {error}", sleeper.id);
-        }
-        for sensor in &sleeper.sensors {
-            if let Feed::Files { files, rate_hz, column } = sensor.device.feed() {
-                Playlist::replay(&files, rate_hz, column, &config.zone)
-                    .with_context(|| format!("sleeper \"{}\"", sleeper.id))?;
-            }
         }
     }
     Ok(())

@@ -50,7 +50,7 @@ pub(crate) struct Daemon {
 impl Daemon {
     pub(crate) fn open(config: Config, pace: Pace) -> Result<Self> {
         let models = Models::default();
-        check(&config, &models)?;
+        checks::check_settings(&config, &models)?;
         let store = Store::open(&config.data_dir, &config.store)?;
         store.reconfigure(&config.store, &config.zone);
         let listener = web::bind(&config.web)?;

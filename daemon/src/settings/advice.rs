@@ -154,9 +154,9 @@ fn unknown_key(complaint: &str, table: &[Step], probe: Probe) -> String {
     let (key, known) = names(complaint);
     let place = header_of(table).map_or(String::new(), |header| format!(" under {header}"));
     let advice = match (belongs_to(key, probe), closest(key, &known)) {
-        (Some(advice), _) => advice,
-        (None, Some(meant)) => format!("did you mean `{meant}`?"),
-        (None, None) => format!("remove it, or write one of {}", known.join(", ")),
+        (Some(advice), meant) if meant.is_none_or(|it| strsim::levenshtein(key, it) > 1) => advice,
+        (_, Some(meant)) => format!("did you mean `{meant}`?"),
+        (_, None) => format!("remove it, or write one of {}", known.join(", ")),
     };
     format!("unknown key `{key}`{place}; {advice}")
 }

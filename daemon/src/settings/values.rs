@@ -99,8 +99,9 @@ impl fmt::Debug for Secret {
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = toml::Value::deserialize(deserializer)?;
         // serde's own message would quote the value.
-        Origin::deserialize(deserializer).map(Self).map_err(|_| {
+        Origin::deserialize(value).map(Self).map_err(|_| {
             D::Error::custom(
                 r#"write a secret as "text", { file = "PATH" } or { credential = "NAME" }"#,
             )

@@ -9,6 +9,7 @@ use crate::{Beat, EPOCH_S, EpochSignals, Sample};
 // Windows, in epochs.
 const IRREGULAR_WINDOW: usize = 5;
 const STEADY_WINDOW: usize = 10;
+const PACED_WINDOW: usize = 20;
 const NARROW_WINDOW: usize = 2 * 120;
 const FLOOR_WINDOW: usize = 4 * 120;
 
@@ -110,11 +111,13 @@ impl Monitor {
     fn judge(&mut self, at: usize) {
         let (pulses, pulse) = (&self.pulses[..], self.pulses[at]);
         let rhythm = match pulse.rate_bpm {
+            // A few beats say nothing new about the rhythm.
+            None if pulse.has_beats => self.rhythms.last().copied().unwrap_or_default(),
             None => Rhythm::Regular,
             Some(_) if pulse.has_beats && is_irregular(around(pulses, at, IRREGULAR_WINDOW)) => {
                 Rhythm::Irregular
             }
-            Some(_) if pulse.has_beats && is_paced(around(pulses, at, STEADY_WINDOW)) => {
+            Some(_) if pulse.has_beats && is_paced(around(pulses, at, PACED_WINDOW)) => {
                 Rhythm::Steady
             }
             Some(rate) if !pulse.has_beats && is_flat(pulses, at, rate) => Rhythm::Steady,

@@ -53,7 +53,8 @@ impl Pulse {
     pub fn of(earlier: &[Beat], epoch: &EpochSignals) -> Self {
         let (beats, rate_bpm) = (&epoch.beats, epoch.hr_bpm());
         if beats.len() < MIN_BEATS {
-            return Self { rate_bpm, ..Self::default() };
+            let has_beats = rate_bpm.is_none() && !beats.is_empty();
+            return Self { rate_bpm, has_beats, ..Self::default() };
         }
         let minute = [earlier, beats].concat();
         let logs: Vec<f32> = minute.iter().map(|beat| beat.interval_ms.ln()).collect();

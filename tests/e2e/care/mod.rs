@@ -1,11 +1,13 @@
 //! What caregivers get, by e-mail and webhook.
 
+mod alerts;
+mod delivery;
 mod servers;
 
 use serde_json::Value;
 
 use crate::mqtt::authority::Authority;
-use crate::mqtt::{SHORT_NIGHTS, from, play, short_night};
+use crate::mqtt::{SHORT_NIGHTS, from, mat, play, short_night};
 use crate::support::{Daemon, empty_bed, free_port, refusal, stdout, wait_for};
 use servers::{Delivery, PASSWORD, Protocol, Server};
 
@@ -73,7 +75,7 @@ fn one_summary_arrives_though_the_servers_are_down_and_the_daemon_restarts() {
     assert!(post["kind"] == "summary" && post["sleeper"] == "mum", "{post}");
     let summary = &post["night"]["summary"];
     assert!((65.0..75.0).contains(&summary["time_in_bed_min"].as_f64().unwrap()), "{summary}");
-    let Delivery { head, body } = &mails[0];
+    let Delivery { head, body, .. } = &mails[0];
     assert!(
         head.contains("Subject: <b>\"Mum\" {{ 1 }} ") && head.contains("(Sun 29 Mar)"),
         "{head}"
@@ -127,7 +129,7 @@ fn an_alert_is_sent_once_across_a_restart_and_then_cleared() {
 }
 
 #[test]
-fn a_test_message_reaches_everyone_or_says_what_to_mend() {
+fn a_test_message_reaches_everyone_or_says_what_to_fix() {
     let authority = Authority::new();
     let [mail, ntfy] =
         [Protocol::SmtpTls, Protocol::Https].map(|it| Server::new(it, &authority).start());
@@ -143,13 +145,14 @@ fn a_test_message_reaches_everyone_or_says_what_to_mend() {
     let daemon = Daemon::configure(&config);
     let sent = stdout(&mut daemon.command("test-message"));
     assert_eq!(sent, "oma: sent to e-mail 1\noma: sent to e-mail 2\noma: sent to webhook 1\n");
-    assert!(mail.got().len() == 2 && !mail.got()[1].head.contains("anna"));
-    let Delivery { head, body } = &ntfy.got()[0];
+    let names_anna = mail.got().iter().filter(|it| it.head.contains("anna")).count();
+    assert_eq!((mail.got().len(), names_anna), (2, 1));
+    let Delivery { head, body, .. } = &ntfy.got()[0];
     assert!(head.contains("Bearer tk_s3cret") && head.contains("title: =?UTF-8?B?"), "{head}");
     assert!(body.contains("Märta's nights"), "{body}");
 
     let stranger = Authority::new();
-    for (right, wrong, mend) in [
+    for (right, wrong, advice) in [
         (PASSWORD, "s3cret-but-wrong", "refused the login (535)"),
         (SECRET_PATH, "/moved-s3cret", "answered 302"),
         (&authority.ca_file(), &stranger.ca_file(), "no trusted TLS connection"),
@@ -157,7 +160,7 @@ fn a_test_message_reaches_everyone_or_says_what_to_mend() {
     ] {
         daemon.reconfigure(&config.replace(right, wrong));
         let line = refusal(&mut daemon.command("test-message"));
-        assert!(line.contains(mend) && !line.contains("s3cret"), "{line}");
+        assert!(line.contains(advice) && !line.contains("s3cret"), "{line}");
     }
     assert!(ntfy.got().iter().all(|request| request.head.starts_with("POST")));
 }

@@ -296,12 +296,14 @@ fn entities_serve_as_a_sensor_alerts_are_seen_and_a_power_cut_leaves_nobody_in_b
     core.command(json!({"skip_s": 101}));
     broker.start();
     let assert_nothing_is_claimed = |core: &HomeAssistant| {
-        // This shows that the retained `online` has been believed.
         core.wait_until(SLEEP, |state| state == "unknown");
         let listener = broker.listen();
         listener.wait_until("/left/presence", "ON");
-        listener.publish("hypnod/bedroom/left/night", &night_of_one_minute(), false);
-        core.wait_until(SLEEP, is_number);
+        // This shows that it has subscribed again, and has believed the retained `online`.
+        wait_for("a night to be shown", || {
+            listener.publish("hypnod/bedroom/left/night", &night_of_one_minute(), false);
+            is_number(core.entities()[SLEEP]["state"].as_str()?).then_some(())
+        });
         let entities = core.entities();
         for entity in [IN_BED, PROBLEM, ALERT, STAGE, "sensor.bedroom_left_sensor_mqtt_state"] {
             assert_eq!(entities[entity]["state"], "unavailable", "{entity}");

@@ -31,7 +31,7 @@ pub fn short_night() -> Vec<String> {
 }
 
 /// A sleeper on a mat that speaks on `mats/<id>`.
-fn mat(id: &str) -> String {
+pub fn mat(id: &str) -> String {
     format!("[[sleeper]]\nid = '{id}'\n[[sleeper.sensor]]\nkind = 'mqtt'\npresence = 'mats/{id}'\n")
 }
 

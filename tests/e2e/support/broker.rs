@@ -26,7 +26,7 @@ impl Broker {
     pub fn run_with(more: &str) -> Self {
         let mut broker = Self { folder: TempDir::new().unwrap(), child: None, port: free_port() };
         let config = format!(
-            "user root\nper_listener_settings true\nmax_queued_messages 0\n\
+            "user root\nper_listener_settings true\nmax_queued_messages 1000000\n\
              listener {} 127.0.0.1\nallow_anonymous true\n{more}\n",
             broker.port
         );

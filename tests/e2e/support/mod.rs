@@ -16,7 +16,7 @@ pub use node::{Node, empty_bed, sca11h_records, steady_sleeper};
 use serde_json::Value;
 
 /// Long enough for a slow, loaded machine; a passing test never waits it out.
-pub const PATIENCE: Duration = Duration::from_secs(240);
+pub const PATIENCE: Duration = Duration::from_secs(100);
 
 pub fn hypnod() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hypnod"));

@@ -202,6 +202,13 @@ fn a_session_outlives_a_crash_but_not_a_logout_or_a_new_password() {
         assert_eq!(answers, [owner_gets, 200, 401]);
     }
     let stored = std::fs::read(daemon.path("data/notes.log")).unwrap();
+    // A long note is compressed, from some place in the file.
+    let inflated = (0..stored.len()).flat_map(|start| {
+        let mut plain = Vec::new();
+        let _ = std::io::copy(&mut flate2::read::DeflateDecoder::new(&stored[start..]), &mut plain);
+        plain
+    });
+    let stored = [stored.clone(), inflated.collect()].concat();
     let (stored, key) = (String::from_utf8_lossy(&stored), carer.split_once('=').unwrap().1);
     assert!(stored.contains("web_sessions") && !stored.contains(key) && !stored.contains("argon"));
 }

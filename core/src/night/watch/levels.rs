@@ -11,6 +11,8 @@ pub(super) const NIGHT_HOURS: (i8, i8) = (23, 8);
 const DAY_HOURS: (i8, i8) = (9, 21);
 /// Someone who wears the watch only to bed may sleep until the end of these.
 const BED_HOURS: (i8, i8) = (22, 11);
+/// A watch that is first worn after these was put on for the day.
+const BEDTIME_HOURS: (i8, i8) = (22, 5);
 /// The highest pulse that is taken for sleep with no waking day to compare it with.
 const MAX_RESTING_BPM: f32 = 90.0;
 const ABOVE_MIDDLE: f32 = 0.15;
@@ -51,6 +53,7 @@ pub(super) struct Levels {
     /// The bins with a pulse, and those of them by day.
     worn: usize,
     worn_by_day: usize,
+    was_worn_at_bedtime: bool,
 }
 
 impl Levels {
@@ -60,6 +63,8 @@ impl Levels {
         let by_day =
             day.clone().filter(|bin| bin.pulse.is_some() && is_within(bin.hour, DAY_HOURS));
         let worn_by_day = by_day.count();
+        let was_worn_at_bedtime =
+            day.clone().any(|bin| bin.pulse.is_some() && is_within(bin.hour, BEDTIME_HOURS));
         let is_mostly_night = worn_by_day < 3 * HOUR && pulses.len() < 14 * HOUR;
         Some(Self {
             low: level(0.1)?,
@@ -68,6 +73,7 @@ impl Levels {
             usual_step: median(day.filter_map(|bin| bin.step)).unwrap_or(0.0).max(MIN_USUAL_STEP),
             worn: pulses.len(),
             worn_by_day,
+            was_worn_at_bedtime,
         })
     }
 
@@ -81,7 +87,7 @@ impl Levels {
     }
 
     pub(super) fn is_worn_only_at_night(&self) -> bool {
-        self.worn_by_day < 3 * HOUR && self.worn < 12 * HOUR
+        self.was_worn_at_bedtime && self.worn_by_day < 3 * HOUR && self.worn < 12 * HOUR
     }
 
     pub(super) fn limit(&self, margin: Margin) -> f32 {

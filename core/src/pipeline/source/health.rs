@@ -42,6 +42,7 @@ pub(super) struct Contact {
     /// When its last word on presence was given up.
     word_lost_s: Option<f64>,
     fresh_posts: u32,
+    last_fresh_s: Option<f64>,
     /// Since when its waveform has been of no use.
     pub dead_wave_s: Option<f64>,
 }
@@ -120,6 +121,7 @@ impl Source {
     pub(super) fn count_post(&mut self, arrival_s: f64, is_fresh: bool) {
         let contact = &mut self.contact;
         let is_close = |last_s: f64| arrival_s - last_s <= LIVE_POSTS_WITHIN_S;
+        contact.last_fresh_s = is_fresh.then_some(arrival_s).or(contact.last_fresh_s);
         let was_live = contact.fresh_posts >= LIVE_AFTER_POSTS;
         contact.fresh_posts = match (is_fresh, contact.last_arrival_s.is_some_and(is_close)) {
             (true, follows) if follows || was_live => contact.fresh_posts.saturating_add(1),
@@ -139,8 +141,7 @@ impl Source {
     }
 
     pub(super) fn is_silent(&self, now_s: f64) -> bool {
-        let is_live_poster = self.setup.traits.posts_in_batches && self.is_live();
-        let limit_s = if is_live_poster { LIVE_SILENCE_S } else { self.setup.silence_s };
+        let limit_s = if self.is_live_poster() { LIVE_SILENCE_S } else { self.setup.silence_s };
         now_s - self.quiet_since_s() > limit_s + self.stamps.slack_s()
     }
 
@@ -249,7 +250,6 @@ impl Source {
         };
         let waveforms = || self.waveforms.iter().filter(|_| state != SensorState::Silent);
         let to_hundredths = |seconds: f64| (seconds * 100.0).round() / 100.0;
-        let is_live_poster = self.setup.traits.posts_in_batches && self.is_live();
         SensorStatus {
             name: self.setup.name.clone(),
             kind: self.setup.kind,
@@ -257,7 +257,7 @@ impl Source {
             state,
             fault,
             lost_since: self.lost_since_s(now_s).map(|t| timestamp(t.round())),
-            blind_spot: self.setup.traits.blind_spot.clone().filter(|_| !is_live_poster),
+            blind_spot: self.setup.traits.blind_spot.clone().filter(|_| !self.is_live_poster()),
             last_reading: self.contact.last_arrival_s.map(timestamp),
             quality: waveforms().find_map(Waveform::quality).map(|quality| rounded(quality, 2)),
             battery_pct: self.battery_pct,
@@ -299,8 +299,14 @@ impl Source {
             && self.presence.last_word().is_none()
     }
 
+    /// A live sender that only repeats old readings has nothing to say.
     fn quiet_since_s(&self) -> f64 {
-        self.contact.last_arrival_s.unwrap_or(self.started_s)
+        let Contact { last_fresh_s, last_arrival_s, .. } = self.contact;
+        (if self.is_live_poster() { last_fresh_s } else { last_arrival_s }).unwrap_or(self.started_s)
+    }
+
+    fn is_live_poster(&self) -> bool {
+        self.setup.traits.posts_in_batches && self.is_live()
     }
 
     fn is_live(&self) -> bool {

@@ -1,5 +1,7 @@
 //! What a ward shows of hubs that live, die and come back.
 
+use std::time::Duration;
+
 use hypnod_core::record::{Event, EventType, Sight, SleeperStatus};
 use jiff::SignedDuration;
 use serde_json::{Value, json};

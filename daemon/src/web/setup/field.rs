@@ -10,6 +10,7 @@ use crate::settings::edit::Document;
 
 /// What a browser sent, as a query or as a form.
 #[derive(Clone, Default, serde::Deserialize)]
+#[serde(transparent)]
 pub(super) struct Values(pub BTreeMap<String, String>);
 
 impl Values {

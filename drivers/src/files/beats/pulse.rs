@@ -1,6 +1,6 @@
 //! Beats in the pulse wave of a finger or a wrist (PPG).
 //!
-//! A beat is the steepest point of the wave's rise. Noise has such points too, but only a pulse
+//! A beat is the steep part of the wave's rise. Noise has such parts too, but only a pulse
 //! has the same shape around each.
 
 use super::{peaks, usual_peak};
@@ -15,13 +15,16 @@ const SHAPE_S: (f64, f64) = (0.2, 0.4);
 /// How alike the usual beat must be to the others. Noise reaches about 0.7.
 const MIN_LIKENESS: f64 = 0.9;
 const MIN_COMPARED: usize = 3;
+/// A wave that is less lopsided than this is left as it is, so that it is not turned at random.
+const MIN_SKEW: f64 = 0.15;
 
 /// The sample of each beat and its exact place, or `None` for noise.
 pub(super) fn find(signal: &[f64], rate_hz: f64) -> Option<Vec<(usize, f64)>> {
     let samples = |seconds: f64| (seconds * rate_hz) as usize;
     let mut slope: Vec<f64> = signal.windows(2).map(|pair| pair[1] - pair[0]).collect();
     // The rise is steeper than the fall, which shows which way up the sensor has the wave.
-    if slope.iter().map(|step| step.powi(3)).sum::<f64>() < 0.0 {
+    let cubes = || slope.iter().map(|step| step.powi(3));
+    if cubes().sum::<f64>() < -MIN_SKEW * cubes().map(f64::abs).sum::<f64>() {
         slope.iter_mut().for_each(|step| *step = -*step);
     }
     let min_slope = MIN_BEAT * usual_peak(&slope, rate_hz);
@@ -32,13 +35,15 @@ pub(super) fn find(signal: &[f64], rate_hz: f64) -> Option<Vec<(usize, f64)>> {
     if shapes.len() < MIN_COMPARED || likeness(&shapes)? < MIN_LIKENESS {
         return None;
     }
-    // The top of a parabola through three samples.
-    let top = |at: usize| {
-        let &[before, peak, after] = slope.get(at.checked_sub(1)?..at + 2)? else { return None };
-        let bend = before - 2.0 * peak + after;
-        Some((at, at as f64 + if bend < 0.0 { (before - after) / bend / 2.0 } else { 0.0 }))
+    // The middle of the steep part is steadier than its one steepest sample.
+    let middle = |at: usize| {
+        let weight = |place: usize| slope[place] - slope[at] / 2.0;
+        let first = (0..at).rev().find(|&place| weight(place) <= 0.0)? + 1;
+        let end = (at..slope.len()).find(|&place| weight(place) <= 0.0)?;
+        let moment: f64 = (first..end).map(|place| place as f64 * weight(place)).sum();
+        Some((at, moment / (first..end).map(weight).sum::<f64>()))
     };
-    Some(beats.into_iter().filter_map(top).collect())
+    Some(beats.into_iter().filter_map(middle).collect())
 }
 
 /// The median correlation of each shape with the sum of the others.
