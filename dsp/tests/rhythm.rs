@@ -109,7 +109,8 @@ fn regular_hearts_are_left_alone() {
         let interval = |row: &str| row.rsplit(',').next().unwrap().trim().parse::<f64>().unwrap();
         added_up(text(path).lines().skip(1).map(interval))
     };
-    let sets: [(_, _, &dyn Fn(&Path) -> Vec<f64>); 2] =
+    type Reader<'a> = &'a dyn Fn(&Path) -> Vec<f64>;
+    let sets: [(_, _, Reader); 2] =
         [("home/rr", "RR.csv.gz", &strap), ("days/nsrdb", "beats.csv.gz", &beat_times)];
     for (set, ending, read) in sets {
         let Some(folder) = recording(set) else { return };

@@ -298,8 +298,14 @@ fn the_model_of_technicians_labels_stages_as_before_by_name_and_from_a_folder() 
         assert_eq!(night["model"], "classic");
         let count = |key, stage| epochs(&night).iter().filter(|e| e[key] == stage).count();
         // As the first release gave them, with this model as its default.
-        for (key, stage, before) in [("stage", "wake", 69), ("stage", "rem", 77), ("live_stage", "deep", 141)] {
-            assert!(count(key, stage).abs_diff(before) <= 2, "{key} {stage}: {}", count(key, stage));
+        for (key, stage, before) in
+            [("stage", "wake", 69), ("stage", "rem", 77), ("live_stage", "deep", 141)]
+        {
+            assert!(
+                count(key, stage).abs_diff(before) <= 2,
+                "{key} {stage}: {}",
+                count(key, stage)
+            );
         }
     }
 }

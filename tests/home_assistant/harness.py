@@ -37,6 +37,7 @@ OWN_REMARKS = (
     "without awaiting async_forward_entry_setups",
     "The connection was lost",
     "The client is not currently connected",
+    "mqtt re-subscribe and birth",
 )
 # Stand-ins for what the blueprints switch.
 ACTIONS = (("light", "turn_on"), ("light", "turn_off"), ("test", "wake"), ("test", "sleep"))

@@ -37,7 +37,7 @@ fn a_week_in_bed_is_a_main_night_a_day_whenever_it_begins() {
         for day in 1..=7 {
             let holds = |night: &&Night| {
                 let [start, end] = hours(night).map(|hour| hour - f64::from(day) * 24.0);
-                start <= -2.0 && end >= 7.0 && end < 24.0
+                start <= -2.0 && (7.0..24.0).contains(&end)
             };
             assert_eq!(nights.iter().filter(holds).count(), 1, "{first_hour}, day {day}");
         }

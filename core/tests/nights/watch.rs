@@ -131,8 +131,10 @@ fn real_days_give_their_time_in_bed() {
         });
         let movement = by_epoch(&file("counts.csv.gz"), |value| match value {
             Value::Movement(level) => Some(level),
+            Value::ActivityCount(count) => Some(hypnod_dsp::activity::level(count)),
             _ => None,
         });
+        assert!(!movement.is_empty());
         for ((_, every, moves, later_h), scores) in forms.iter().zip(&mut scores) {
             let later_s = later_h * HOUR_S;
             let values =

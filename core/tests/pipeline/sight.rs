@@ -211,7 +211,8 @@ fn epochs_wait_for_a_live_watch_whose_posts_are_a_little_behind() {
 #[test]
 fn a_live_watch_whose_phone_repeats_one_post_is_lost() {
     let mut hub = Hub::new(&[posting(Placement::Worn)], EVENING_S);
-    let post = |at_s: f64| vec![Reading { stamp: Stamp::Utc(at_s), value: pulse(55.0, at_s as u32) }];
+    let post =
+        |at_s: f64| vec![Reading { stamp: Stamp::Utc(at_s), value: pulse(55.0, at_s as u32) }];
     for count in 0..36 {
         let at_s = EVENING_S + 30.0 * f64::from(count.min(20));
         hub.take(0, post(at_s)).pass(30, silent);

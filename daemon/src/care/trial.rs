@@ -43,7 +43,7 @@ pub(crate) fn send_test(
         (recipient.label.clone(), outcome)
     };
     let recipients = Recipient::listed(config, sleeper)?;
-    block_on(|| join_all(recipients.iter().map(|recipient| send(recipient))))
+    block_on(|| join_all(recipients.iter().map(&send)))
 }
 
 /// [`send_test`], with the outcomes in one text.

@@ -112,8 +112,12 @@ pub(super) fn stage(
     model: &str,
     mut each: impl FnMut(Night) -> Result<()>,
 ) -> Result<Playlist> {
-    let mut playlist = flags.open(files)?;
-    models.load(model)?;
+    let (playlist, loaded) = std::thread::scope(|scope| {
+        let loading = scope.spawn(|| models.load(model));
+        (flags.open(files), loading.join())
+    });
+    let mut playlist = playlist?;
+    loaded.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
     let (mut staged, mut passed_over) = (0, Vec::new());
     let stager = Staging::new(models, model);
     play(&mut playlist, flags, models.needs_waves(model), stager, |night, _| {

@@ -73,7 +73,8 @@ impl Document {
         let (parent, key) = path.rsplit_once('.').unwrap_or(("", path));
         if self.get(path).is_none() {
             return;
-        } else if key.parse::<usize>().is_ok() {
+        }
+        if key.parse::<usize>().is_ok() {
             self.table(path).into_iter().for_each(|table| mark_table(table, &mark));
         } else if let Some(item) = self.table(parent).and_then(|table| table.get_mut(key)) {
             mark_item(item, &mark);

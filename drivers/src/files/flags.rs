@@ -88,7 +88,8 @@ impl Flags {
     pub fn keeps(&self, key: &str, value: &str) -> bool {
         let mut own = self.filters.iter().filter(|f| is_same(&f.0.column, key)).peekable();
         let own_filters = own.peek().is_some();
-        !own_filters || own.fold(false, |kept, filter| filter.apply().matches(value) || kept)
+        // Counted, so that each filter notes that it was used.
+        !own_filters || own.filter(|filter| filter.apply().matches(value)).count() > 0
     }
 
     /// What `--holds` says of each of `names`.

@@ -11,7 +11,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::SHORT_NIGHTS;
-use crate::support::{Broker, Daemon, Node, empty_bed, free_port, steady_sleeper, wait_for};
+use crate::support::{Broker, Daemon, Node, empty_bed, free_port, skip, steady_sleeper, wait_for};
 
 const NAME: &str = "<b>\"Mum\" #1 + {{ 7 * 7 }} / {% raw %}";
 const STAGE: &str = "sensor.bedroom_left_stage";
@@ -27,10 +27,7 @@ impl HomeAssistant {
     pub fn python() -> Option<PathBuf> {
         let python = std::env::var_os("HYPNOD_HA_PYTHON").map(PathBuf::from);
         if python.is_none() {
-            let missing = "HYPNOD_HA_PYTHON names no Python with Home Assistant; tests/run sets it";
-            assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "{missing}");
-            // Straight to standard error, which the test runner does not hide.
-            writeln!(std::io::stderr(), "skipped: {missing}").unwrap();
+            skip("HYPNOD_HA_PYTHON names no Python with Home Assistant; tests/run sets it");
         }
         python
     }

@@ -97,6 +97,7 @@ fn the_app_is_set_up_in_the_sidebar_and_takes_the_brokers_login_from_the_supervi
     wait_for("the discovery", || {
         heard.on("/config").iter().any(|it| it.topic.contains("anna")).then_some(())
     });
+    assert!(file(&daemon).contains("silent_min"), "the alert for a dead sensor");
     assert!(!file(&daemon).contains(BROKER_PASSWORD) && !daemon.log().contains(BROKER_PASSWORD));
     let is_astray = |it: &Request| {
         !it.path.starts_with(INGRESS) && !["/", "/services/mqtt"].contains(&&*it.path)

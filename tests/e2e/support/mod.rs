@@ -5,6 +5,7 @@ mod daemon;
 mod node;
 
 use std::ffi::OsStr;
+use std::io::Write;
 use std::net::TcpListener;
 use std::process::{Command, Output};
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -108,5 +109,6 @@ pub fn write_beats(
 /// Says why a test cannot run on this machine. With `CI=true` it has to, and fails.
 pub fn skip(cause: &str) {
     assert!(std::env::var("CI").as_deref() != Ok("true"), "{cause}");
-    eprintln!("skipped: {cause}");
+    // Straight to the stream, since the test runner hides `eprintln!` of a passing test.
+    let _ = writeln!(std::io::stderr(), "skipped: {cause}");
 }

@@ -137,7 +137,7 @@ fn the_sensors_page_shows_a_moving_waveform_and_a_fault(browser: &Browser) {
     daemon.start(&["--speed", "10"]);
     browser.open(&daemon.url("/setup/left"));
     browser.wait_for_text("Signal quality");
-    browser.wait_for_text("unplugged");
+    browser.wait_for_text("does not exist; plug the device in");
     let waveform = || browser.run("return document.querySelector('.scope path').getAttribute('d')");
     let first = waveform();
     wait_for("the waveform to move", || (waveform() != first).then_some(()));

@@ -102,17 +102,21 @@ impl Levels {
     }
 
     /// Until a whole day has been seen, the clock has to help.
-    pub(super) fn live_limit(&self, hour: Option<i8>) -> f32 {
+    pub(super) fn live_score(&self, bin: &Bin) -> Option<f32> {
         let own = self.limit(STRICT);
-        if self.is_whole_day() {
+        let limit = if self.is_whole_day() {
             own
-        } else if self.is_worn_only_at_night() && is_within(hour, BED_HOURS) {
+        } else if self.is_worn_only_at_night() && is_within(bin.hour, BED_HOURS) {
             self.night_limit()
-        } else if hour.is_none() || is_within(hour, NIGHT_HOURS) {
+        } else if bin.hour.is_none() || is_within(bin.hour, NIGHT_HOURS) {
             own.min((self.high - FIRST_DIP_BY_NIGHT).max(self.low))
         } else {
-            own.min(self.high - FIRST_DIP_BY_DAY)
-        }
+            // Someone at a desk is still and calm too, so by day that is not enough.
+            let limit = own.min(self.high - FIRST_DIP_BY_DAY);
+            let score = self.score(bin, limit)?;
+            return Some(if bin.pulse? < limit { score } else { score.min(0.0) });
+        };
+        self.score(bin, limit)
     }
 
     /// Above zero, the bin looks like sleep. `limit` is the pulse that speaks for neither.

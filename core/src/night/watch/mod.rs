@@ -112,7 +112,7 @@ impl Watch {
         };
         self.bins.push_back(bin);
         let levels = bin.pulse.and_then(|_| Levels::of(self.day_before(self.bins.len())));
-        let score = levels.and_then(|levels| levels.score(&bin, levels.live_limit(bin.hour)));
+        let score = levels.and_then(|levels| levels.live_score(&bin));
         self.bins.back_mut().into_iter().for_each(|bin| bin.live_score = score);
     }
 

@@ -302,7 +302,8 @@ impl Source {
     /// A live sender that only repeats old readings has nothing to say.
     fn quiet_since_s(&self) -> f64 {
         let Contact { last_fresh_s, last_arrival_s, .. } = self.contact;
-        (if self.is_live_poster() { last_fresh_s } else { last_arrival_s }).unwrap_or(self.started_s)
+        (if self.is_live_poster() { last_fresh_s } else { last_arrival_s })
+            .unwrap_or(self.started_s)
     }
 
     fn is_live_poster(&self) -> bool {

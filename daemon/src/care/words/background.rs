@@ -65,7 +65,7 @@ impl Background {
         let opening = format!("{} came and went", counted(count, "alert"));
         match count {
             0 => None,
-            ..=MAX_LISTED => Some(format!("{opening}: {listed}.")),
+            1..=MAX_LISTED => Some(format!("{opening}: {listed}.")),
             _ => Some(format!("{opening}. The last were {listed}.")),
         }
     }
@@ -89,7 +89,7 @@ pub(in crate::care) fn outage_sentence(
         outages[outages.len().saturating_sub(MAX_LISTED)..].iter().map(span).collect();
     let when = match outages.len() {
         0 => return None,
-        ..=MAX_LISTED => list(&spans),
+        1..=MAX_LISTED => list(&spans),
         count => format!("{count} times, most recently {}", list(&spans)),
     };
     Some(format!(

@@ -45,15 +45,10 @@ impl Platter {
             let (from, to) = (folder.join(name), to.join(name));
             match if dice.bool() { &synced } else { &now }.get(name) {
                 // sled writes past this layer, and the store must do with or without it.
-                _ if name == DATABASE => {
-                    if from.exists() && dice.bool() {
-                        std::process::Command::new("cp")
-                            .arg("-r")
-                            .args([from, to])
-                            .status()
-                            .unwrap();
-                    }
+                _ if name == DATABASE && from.exists() && dice.bool() => {
+                    std::process::Command::new("cp").arg("-r").args([from, to]).status().unwrap();
                 }
+                _ if name == DATABASE => {}
                 Some(Some(inode)) => fs::write(to, self.content(*inode, dice)).unwrap(),
                 Some(None) => self.cut_power(&from, &to, dice),
                 None => {}

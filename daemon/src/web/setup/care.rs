@@ -9,7 +9,6 @@ use crate::web::Refusal;
 
 const MAIL: &str = "Mail server, needed for e-mail";
 const MORE_ALERTS: &str = "More alerts";
-const SILENT_MIN: &str = "15";
 
 pub(super) fn form(context: &Context) -> Result<Form, Refusal> {
     let Context { document, config, query, .. } = context;
@@ -20,7 +19,6 @@ pub(super) fn form(context: &Context) -> Result<Form, Refusal> {
         ("Who looks after everyone?".into(), "care".into(), !config.sleepers.is_empty())
     };
     let inherits = table != "care" && config.care.is_some();
-    let is_new = document.get(&table).is_none() && !inherits;
     let hooks = format!("{table}.webhook");
     let is_ntfy =
         |index: &usize| document.get(&format!("{hooks}.{index}.format")) == Some(&"ntfy".into());
@@ -42,8 +40,7 @@ pub(super) fn form(context: &Context) -> Result<Form, Refusal> {
     }
     if has_sensors {
         fields.extend([
-            own(Control::Number, "silent_min", "Alert when a sensor is dead for, in minutes")
-                .or(if is_new { SILENT_MIN } else { "" }),
+            own(Control::Number, "silent_min", "Alert when a sensor is dead for, in minutes"),
             own(
                 Control::Number,
                 "out_of_bed_min",

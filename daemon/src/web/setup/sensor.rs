@@ -14,6 +14,8 @@ use crate::settings::edit::Document;
 use crate::web::Refusal;
 
 const MAX_ID: usize = 30;
+/// The alert for a dead sensor is on even if the page about caregivers is skipped.
+const SILENT_MIN: u32 = 15;
 /// Any other name could be a file, or a terminal that someone types at.
 const SERIAL_PORTS: [&str; 6] =
     ["/dev/serial", "/dev/ttyUSB", "/dev/ttyACM", "/dev/ttyAMA", "/dev/ttyS", "/dev/rfcomm"];
@@ -60,7 +62,7 @@ pub(super) fn form(context: &Context) -> Result<Form, Refusal> {
     }
     let port = fields.iter().find(|field| field.name == "port").cloned();
     let mut settings =
-        known.is_none().then(|| new_sleeper(context, &id, &sleeper_table)).unwrap_or_default();
+        if known.is_none() { new_sleeper(context, &id, &sleeper_table) } else { Vec::new() };
     if index.is_none() {
         settings.push((format!("{table}.kind"), kind.name.into()));
         settings.extend(is_simulated.then(|| (format!("{table}.simulated"), true.into())));
@@ -106,6 +108,9 @@ fn new_sleeper(context: &Context, id: &str, table: &str) -> Vec<(String, Value)>
         (format!("{table}.id"), id.into()),
         (format!("{table}.name"), context.query.get("sleeper_name").into()),
     ];
+    if context.config.care.as_ref().is_none_or(|shared| shared.silent_min.is_none()) {
+        settings.push((format!("{table}.care.silent_min"), SILENT_MIN.into()));
+    }
     // Every bed gets a name, since two sleepers without one would be taken to share a bed.
     let mut own_bed = id.to_owned();
     for (index, other) in context.config.sleepers.iter().enumerate() {

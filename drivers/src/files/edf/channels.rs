@@ -21,7 +21,7 @@ pub(super) enum Channel {
         signals: Vec<Signal>,
         latest: f64,
     },
-    Beats(Leads, Vec<Signal>),
+    Beats(Box<Leads>, Vec<Signal>),
 }
 
 /// The best signal of each use, but every signal of a bed. `preview` is the first records.
@@ -105,7 +105,8 @@ pub(super) fn choose(
             }
             Role::Beats(trace) => {
                 let signals: Vec<_> = alike.take(beats::MAX_LEADS).collect();
-                Channel::Beats(Leads::new(trace, signals.iter().map(rate_hz).collect()), signals)
+                let leads = Leads::new(trace, signals.iter().map(rate_hz).collect());
+                Channel::Beats(leads.into(), signals)
             }
             _ => continue,
         });

@@ -351,9 +351,7 @@ impl<'de> Visitor<'de> for Walk<'_, '_> {
                 _ if is_item => {}
                 _ if matches!(key, Key::Time { .. }) => {
                     // Several such lists may wait at once, so only the outer levels have them.
-                    if index < MAX_TIMES && depth <= 2 {
-                        times.push(instant(&seen));
-                    }
+                    times.extend((index < MAX_TIMES && depth <= 2).then(|| instant(&seen)));
                 }
                 (_, Some(point)) if key != Key::Unknown => {
                     found.push(Point { time: index as f64, base: Base::Index, ..point });

@@ -183,7 +183,7 @@ fn groups(table: &Table, rate_hz: f64) -> Vec<Group> {
     leads.extend(flat.first().filter(|_| leads.is_empty()));
     leads.truncate(beats::MAX_LEADS);
     if !leads.is_empty() && !in_bed && rate_hz >= trace.min_hz() {
-        let output = Output::Beats(Leads::new(trace, vec![rate_hz; leads.len()]));
+        let output = Output::Beats(Leads::new(trace, vec![rate_hz; leads.len()]).into());
         groups.push(Group { output, columns: leads, scale: 1.0, samples: Vec::new() });
     }
     groups

@@ -19,7 +19,7 @@ pub(super) struct Group {
 
 pub(super) enum Output {
     Wave(WaveKind),
-    Beats(Leads),
+    Beats(Box<Leads>),
 }
 
 pub(super) struct Waves {
