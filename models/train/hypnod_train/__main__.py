@@ -58,19 +58,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def trainer(name: str, summary: str, folds: int) -> argparse.ArgumentParser:
+    def trainer(name: str, summary: str) -> argparse.ArgumentParser:
         add = (command := commands.add_parser(name, help=summary)).add_argument
         add("folders", nargs="+", type=Path, help="nights in the labelled layout")
         add("--out", required=True, type=Path, help="the model's folder")
-        add("--folds", type=int, default=folds, help=f"folds by person ({folds}); 0 for none")
+        add("--folds", type=int, default=5, help="folds by person (5); 0 for none")
         add("--effort", type=float, default=1.0, help="how long to train (1)")
         return command
 
-    train = trainer("train", "make a model like `classic`, from scored nights", folds=5)
+    train = trainer("train", "make a model like `classic`, from scored nights")
     train.add_argument("--prior", type=Path, help="hypnograms that say how common each stage is")
     train.set_defaults(run=_train)
 
-    network = trainer("network", "make a model like `auto`, with model-labelled nights", folds=3)
+    network = trainer("network", "make a model like `auto`, with model-labelled nights")
     for flag, meaning in (
         ("--model-labelled", "nights with a teacher's probabilities"),
         ("--days", "whole days of some of those people, as known wake"),

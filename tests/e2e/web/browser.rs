@@ -81,6 +81,10 @@ impl Browser {
     }
 
     pub fn click(&self, selector: &str) {
+        // The driver takes what is behind a phone's tab bar to be in view.
+        self.run(&format!(
+            "document.querySelector({selector:?})?.scrollIntoView({{block: 'center'}})"
+        ));
         self.call(&format!("/element/{}/click", self.element(selector)), json!({}));
     }
 

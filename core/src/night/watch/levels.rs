@@ -65,7 +65,8 @@ impl Levels {
         let worn_by_day = by_day.count();
         let was_worn_at_bedtime =
             day.clone().any(|bin| bin.pulse.is_some() && is_within(bin.hour, BEDTIME_HOURS));
-        let is_mostly_night = worn_by_day < 3 * HOUR && pulses.len() < 14 * HOUR;
+        let is_mostly_night =
+            was_worn_at_bedtime && worn_by_day < 3 * HOUR && pulses.len() < 14 * HOUR;
         Some(Self {
             low: level(0.1)?,
             middle: level(0.5)?,

@@ -9,7 +9,7 @@ import optax
 from tqdm import trange
 
 from hypnod_train.network.batches import WITH_BEATS, Batches
-from hypnod_train.network.layers import Scaler, Weights, log_odds
+from hypnod_train.network.layers import Scaler, Weights, is_for_movement, log_odds
 from hypnod_train.network.layout import Layout
 from hypnod_train.network.stager import Network
 
@@ -41,7 +41,8 @@ class Trainer:
         """The learning rate climbs to `rate` and then falls in a straight line to 0."""
         state = self._optimiser.init(weights)
         peaks = {
-            name: (MOVEMENT_RATE if ".mov" in name else rate) * (0.4 if array.ndim == 1 else 1)
+            name: (MOVEMENT_RATE if is_for_movement(name) else rate)
+            * (0.4 if array.ndim == 1 else 1)
             for name, array in weights.items()
         }
         progress, mean_loss = trange(steps, desc="training", disable=None), 0.0

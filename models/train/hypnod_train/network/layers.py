@@ -82,6 +82,10 @@ def initial(layout: Layout, seed: int) -> Weights:
     return weights
 
 
+def is_for_movement(name: str) -> bool:
+    return ".mov" in name
+
+
 def _dense(weights: Weights, name: str, inputs: jax.Array) -> jax.Array:
     flat = inputs.reshape(-1, inputs.shape[-1]) @ weights[name] + weights[f"{name}.bias"]
     return flat.reshape(*inputs.shape[:-1], -1)

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import softmax
 
-from hypnod_train.network.layers import MEMORY, Scaler, Weights, log_odds
+from hypnod_train.network.layers import MEMORY, Scaler, Weights, is_for_movement, log_odds
 from hypnod_train.network.layout import DOUBT, Layout
 
 STATE_SHAPE = (1, 1, MEMORY)
 #: Left to the plain probabilities, light sleep would take far more than its share of the night.
-CLASS_WEIGHTS = (1.9, 1.0, 2.4, 1.45)
+CLASS_WEIGHTS = (1.9, 1.0, 2.2, 1.7)
 #: An uneven or paced pulse shrinks the log odds by this share. No scored night has one, so this is
 #: caution and not a measurement.
 DOUBT_SHRINK = 0.45
@@ -32,6 +32,14 @@ class Network:
         """Half precision halves the packed files."""
         halves = {name: array.astype(np.float16) for name, array in self.weights.items()}
         return replace(self, weights={name: a.astype(np.float32) for name, a in halves.items()})
+
+    def pulled_back(self, start: "Network", kept: float) -> "Network":
+        """Keeps a share of what was learnt since `start`, and all of it for movement."""
+        weights = {
+            name: own if is_for_movement(name) else kept * own + (1 - kept) * start.weights[name]
+            for name, own in self.weights.items()
+        }
+        return replace(self, weights=weights)
 
     def inputs(self, form: str, rows: np.ndarray) -> list[np.ndarray]:
         """What the graph takes for a night from its start."""

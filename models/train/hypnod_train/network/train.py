@@ -32,8 +32,11 @@ from hypnod_train.outcomes import ALONE, CLASS_NAMES, FORMS, Outcomes, manifest_
 from hypnod_train.teacher import Labelled
 
 #: The steps and the learning rate of the first phase, and of the second.
-TAUGHT_STEPS, TAUGHT_RATE = 3000, 0.012
+TAUGHT_STEPS, TAUGHT_RATE = 4000, 0.012
 SCORED_STEPS, SCORED_RATE = 400, 0.003
+#: The share of the second phase's change that is kept. All of it would fit the few scored people,
+#: and their laboratories' habits, at the cost of everyone else.
+SCORED_KEPT = 0.55
 #: The views missing from each row of the known answer, so that every part of a graph is checked.
 QUESTION_LACKS: tuple[list[str], ...] = (
     [],
@@ -51,7 +54,7 @@ class Plan:
     nights: Sequence[Labelled]
     out: Path
     #: 0 skips the validation.
-    folds: int = 3
+    folds: int = 5
     effort: float = 1.0
     #: Whole days of some of the model-labelled people.
     days: Path | None = None
@@ -127,7 +130,9 @@ class _Run:
             steps = self.plan.steps(SCORED_STEPS)
             return self.trainer.fit(self.taught.weights, batches, steps, SCORED_RATE)
 
-        return self.plan.once(split.name, second_phase).rounded()
+        return (
+            self.plan.once(split.name, second_phase).pulled_back(self.taught, SCORED_KEPT).rounded()
+        )
 
     def validate(self) -> dict[str, Outcomes]:
         outcomes: dict[str, Outcomes] = {form: defaultdict(list) for form in FORMS}
