@@ -53,6 +53,18 @@ fn assert_opens_whole(name: &str) {
 }
 
 #[test]
+fn an_open_alert_of_format_2_is_still_open() {
+    let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/store-2/data");
+    let sensor = "[[sleeper.sensor]]\nkind = 'mr60bha2'\nport = 'unplugged'\nname = 'replay'\n";
+    let mut daemon =
+        Daemon::configure(&format!("[care]\nsilent_min = 15\n[[sleeper]]\nid = 'left'\n{sensor}"));
+    stdout(std::process::Command::new("cp").arg("-r").arg(data).arg(daemon.path("")));
+    daemon.start(&["--start", "2026-03-01T13:00:00Z"]);
+    let alert = wait_for("the alert", || daemon.status()["sleepers"][0]["alerts"].get(0).cloned());
+    assert_eq!(alert["id"], "bedroom.left.sensor_silent.1772344825");
+}
+
+#[test]
 fn a_store_from_a_newer_version_is_refused_untouched() {
     let daemon = Daemon::configure(&quiet(&["left"]));
     import(&daemon, &json!({"nights": [night("left", 1)]}));
