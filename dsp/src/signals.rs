@@ -11,7 +11,7 @@ pub const EPOCH_S: f64 = 30.0;
 pub struct EpochSignals {
     /// Cleaned beat intervals.
     pub beats: Vec<Beat>,
-    /// Intervals that the cleaner dropped or mended.
+    /// Intervals that the cleaner dropped or repaired.
     pub odd_beats: u16,
     /// Beats a minute as a device reported them, at its own pace and with its own smoothing.
     pub heart_rate: Vec<Sample>,

@@ -190,15 +190,15 @@ fn the_watchdog_is_fed_only_while_the_pipeline_advances() {
     });
     let systemd = [("NOTIFY_SOCKET", daemon.path("notify")), ("WATCHDOG_USEC", "1000000".into())];
     daemon.spawn(daemon.command("run").args(["--speed", "500"]).envs(systemd));
-    let hear = |patience| {
-        socket.set_read_timeout(Some(patience)).unwrap();
+    let hear = |timeout| {
+        socket.set_read_timeout(Some(timeout)).unwrap();
         let mut message = [0; 64];
         socket
             .recv(&mut message)
             .ok()
             .map(|length| String::from_utf8_lossy(&message[..length]).trim().to_owned())
     };
-    let mut first = [hear(PATIENCE).unwrap(), hear(PATIENCE).unwrap()];
+    let mut first = [hear(TIMEOUT).unwrap(), hear(TIMEOUT).unwrap()];
     first.sort();
     assert_eq!(first, ["READY=1", "WATCHDOG=1"]);
 
@@ -207,7 +207,7 @@ fn the_watchdog_is_fed_only_while_the_pipeline_advances() {
         hear(std::time::Duration::from_secs(2)).is_none().then_some(())
     });
     drop(pipe);
-    assert_eq!(hear(PATIENCE).unwrap(), "WATCHDOG=1");
+    assert_eq!(hear(TIMEOUT).unwrap(), "WATCHDOG=1");
 }
 
 #[test]

@@ -48,13 +48,13 @@ impl Archive {
         Ok(archive)
     }
 
-    /// All that can be read of a volume. It is mended on the way, if the disk allows.
+    /// All that can be read of a volume. It is repaired on the way, if the disk allows.
     pub(super) fn load(&mut self, volume: &Volume) -> Result<Entries> {
         let (entries, health) = self.read(volume)?;
         if health != Health::Whole
             && let Err(error) = self.write(volume, &entries, health)
         {
-            log::warn!("{volume} is damaged and cannot be mended: {error}");
+            log::warn!("{volume} is damaged and cannot be repaired: {error}");
         }
         Ok(entries)
     }

@@ -1,5 +1,5 @@
 //! Keeps sled equal to the archive, on a thread of its own, so that neither opening sled nor
-//! building it again ever holds up an epoch. Each mends the other: what damage took from a file
+//! building it again ever holds up an epoch. Each repairs the other: what damage took from a file
 //! is put back from sled.
 
 use std::sync::mpsc::{self, Receiver, SyncSender};

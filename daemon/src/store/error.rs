@@ -1,4 +1,4 @@
-//! What can go wrong with the data folder, with the cause and the mend.
+//! What can go wrong with the data folder, with the cause and the fix.
 
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -20,13 +20,13 @@ pub(crate) enum StoreError {
         folder.display()
     )]
     Newer { folder: PathBuf, found: u32 },
-    #[error("{}: {cause}; {}", path.display(), mend(cause))]
+    #[error("{}: {cause}; {}", path.display(), fix(cause))]
     Disk { path: PathBuf, cause: io::Error },
     #[error("a stored record is of a kind that this hypnod does not know; upgrade hypnod")]
     UnknownRecord,
 }
 
-fn mend(cause: &io::Error) -> &'static str {
+fn fix(cause: &io::Error) -> &'static str {
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded => "free some space on that disk",
         ErrorKind::FileTooLarge => "raise the limit on the size of files",

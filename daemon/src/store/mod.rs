@@ -168,7 +168,7 @@ impl Store {
         lock(&self.0.state)
     }
 
-    /// What is wrong now, with the cause and the mend.
+    /// What is wrong now, with the cause and the fix.
     pub(crate) fn fault(&self) -> Option<String> {
         let mut faults: Vec<_> = self.state().faults().collect();
         if faults.is_empty() {

@@ -1,4 +1,4 @@
-//! Takes samples as they come, mends or marks the gaps, and hands on whole seconds at one rate.
+//! Takes samples as they come, repairs or marks the gaps, and hands on whole seconds at one rate.
 
 use super::body::Body;
 use super::faults::Health;

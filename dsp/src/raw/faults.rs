@@ -10,7 +10,7 @@ const CLIPPED_SHARE: f32 = 0.03;
 /// A signal that spans no more converter steps than this cannot show a heartbeat.
 const COARSE_STEPS: f32 = 3.5;
 
-/// Something wrong with a signal. Its text gives the cause and the mend.
+/// Something wrong with a signal. Its text gives the cause and the fix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {
     #[error("the signal is flat; check the sensor's wiring and that the right column is read")]

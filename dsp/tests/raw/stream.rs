@@ -89,7 +89,7 @@ fn each_fault_is_named() {
 }
 
 #[test]
-fn a_frozen_sensor_is_no_exit_and_mends_itself() {
+fn a_frozen_sensor_is_no_exit_and_recovers() {
     let mut samples = Scene::new(300, 60.0).render(100.0, 1);
     let stuck = samples[10_000];
     samples[10_000..20_000].fill(stuck);

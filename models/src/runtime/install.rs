@@ -36,7 +36,7 @@ pub fn install() -> Result<PathBuf, ModelError> {
     }
     let unwritable = |error: io::Error| {
         let folder = folder.display();
-        ModelError::Install(format!("{folder}: {error}; mend that or set XDG_DATA_HOME"))
+        ModelError::Install(format!("{folder}: {error}; fix that or set XDG_DATA_HOME"))
     };
     fs::create_dir_all(&folder).map_err(unwritable)?;
     let scratch = tempfile::tempdir_in(&folder).map_err(unwritable)?;
@@ -91,10 +91,10 @@ fn unpack(folder: &Path, hash: &str) -> Result<Vec<u8>, String> {
         archive.by_name(&name)?.read_to_end(&mut library)?;
         Ok(library)
     };
-    let mend = "check which package index pip uses";
-    let library = read().map_err(|error| format!("pip's wheel is unreadable ({error}); {mend}"))?;
+    let fix = "check which package index pip uses";
+    let library = read().map_err(|error| format!("pip's wheel is unreadable ({error}); {fix}"))?;
     if sha256(&library) != hash {
-        return Err(format!("the library that pip fetched has the wrong checksum; {mend}"));
+        return Err(format!("the library that pip fetched has the wrong checksum; {fix}"));
     }
     Ok(library)
 }

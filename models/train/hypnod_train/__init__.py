@@ -2,4 +2,4 @@
 
 
 class TrainingError(Exception):
-    """A fault in the user's input. Its text is one line that names the cause and the mend."""
+    """A fault in the user's input. Its text is one line that names the cause and the fix."""

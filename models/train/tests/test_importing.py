@@ -100,7 +100,7 @@ def test_a_real_hypnogram_is_read(data, tmp_path):
     assert (stages[1020], stages[1021], set(stages)) == ("W", "N1", {"W", "N1", "N2", "N3", "R"})
 
 
-def test_faults_name_the_file_and_the_mend(tmp_path):
+def test_faults_name_the_file_and_the_fix(tmp_path):
     write_recording(tmp_path / "night.edf")
     (tmp_path / "night.xml").write_text(NSRR)
     (tmp_path / "junk.edf").write_text("junk")

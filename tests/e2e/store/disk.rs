@@ -82,8 +82,8 @@ impl Bedroom {
         Some(Self { daemon, listener: broker.listen(), disk, _broker: broker })
     }
 
-    fn goes_on_with_a_fault(&self, mend: &str) {
-        wait_for(mend, || store_fault(&self.daemon).filter(|fault| fault.contains(mend)));
+    fn goes_on_with_a_fault(&self, fix: &str) {
+        wait_for(fix, || store_fault(&self.daemon).filter(|fault| fault.contains(fix)));
         wait_for_epochs(&self.listener, 10);
         assert_stored_once(&self.listener.json_on("/epoch"), &self.daemon);
     }

@@ -30,7 +30,7 @@ fn kills_and_then_a_database_of_garbage_leave_every_published_epoch_stored_once(
     let mut dice = fastrand::Rng::with_seed(8);
     for kill in 0..kills {
         let moment = Duration::from_micros(dice.u64(..400_000));
-        // Every fourth comes while it starts, and is mending what the one before left.
+        // Every fourth comes while it starts, and is repairing what the one before left.
         if kill % 4 == 2 {
             let mut child =
                 daemon.command("run").args(flags(SPEED)).stderr(Stdio::null()).spawn().unwrap();

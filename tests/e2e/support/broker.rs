@@ -9,7 +9,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{PATIENCE, free_port, wait_for};
+use super::{TIMEOUT, free_port, wait_for};
 
 pub struct Broker {
     folder: TempDir,
@@ -86,7 +86,7 @@ impl Broker {
                 }
             }
         });
-        ready.recv_timeout(PATIENCE).unwrap();
+        ready.recv_timeout(TIMEOUT).unwrap();
         Listener { client, heard }
     }
 }

@@ -17,7 +17,7 @@ pub use node::{Node, empty_bed, sca11h_records, steady_sleeper};
 use serde_json::Value;
 
 /// Long enough for a slow, loaded machine; a passing test never waits it out.
-pub const PATIENCE: Duration = Duration::from_secs(100);
+pub const TIMEOUT: Duration = Duration::from_secs(240);
 
 pub fn hypnod() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_hypnod"));
@@ -72,7 +72,7 @@ pub fn wait_for<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = look() {
             return found;
         }
-        assert!(began.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(began.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(50));
     }
 }

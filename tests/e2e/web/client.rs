@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde_json::Value;
 use ureq::http::{HeaderMap, Request};
 
-use crate::support::{Daemon, PATIENCE};
+use crate::support::{Daemon, TIMEOUT};
 
 #[derive(Debug)]
 pub struct Answer {
@@ -26,7 +26,7 @@ impl Answer {
 
 pub fn send(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Answer {
     let config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0);
-    let agent = config.proxy(None).timeout_global(Some(PATIENCE)).build().new_agent();
+    let agent = config.proxy(None).timeout_global(Some(TIMEOUT)).build().new_agent();
     let mut request = Request::builder().method(method).uri(url);
     for (name, value) in headers {
         request = request.header(*name, *value);

@@ -5,7 +5,7 @@ use std::net::{TcpListener, TcpStream};
 
 use super::client::{basic, get, post};
 use super::{hash, sleeper, token};
-use crate::support::{Daemon, PATIENCE, refusal, wait_for};
+use crate::support::{Daemon, TIMEOUT, refusal, wait_for};
 
 const STATUS: &str = "/api/v1/status";
 
@@ -16,7 +16,7 @@ fn daemon() -> Daemon {
 /// Sends bytes as they are, and returns the first line of the answer, if there is one.
 fn first_line(daemon: &Daemon, request: &[u8]) -> String {
     let mut stream = TcpStream::connect(("127.0.0.1", daemon.port)).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(TIMEOUT)).unwrap();
     // A refusal may come, and the connection close, before all is sent.
     let _ = stream.write_all(request);
     let mut line = String::new();
@@ -109,7 +109,7 @@ fn a_request_that_stalls_is_given_up() {
     let push = post(&format!("/api/v1/push?token={}", token("left")));
     let stalled = ["GET / HTTP/1.1\r\nHost: loc".to_owned(), push, post("/login")].map(|start| {
         let mut stream = TcpStream::connect(("127.0.0.1", daemon.port)).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         stream.write_all(start.as_bytes()).unwrap();
         stream
     });

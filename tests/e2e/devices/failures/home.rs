@@ -12,7 +12,7 @@ use tempfile::TempDir;
 
 use super::super::bluez::Bus;
 use super::rigs::{Condition, Rig, Surroundings};
-use crate::support::{Broker, Daemon, Listener, PATIENCE};
+use crate::support::{Broker, Daemon, Listener, TIMEOUT};
 
 pub const SILENT_MIN: i64 = 8;
 const SPEED: f64 = 60.0;
@@ -151,7 +151,7 @@ impl Home {
                 format!("{}\nsent: {}\n", status["sleepers"][index], Value::from(own(index)))
             };
             assert!(
-                began.elapsed() < PATIENCE / 5,
+                began.elapsed() < TIMEOUT / 5,
                 "gave up waiting for {what} at {}:\n{}",
                 status["time"],
                 waiting.iter().map(show).collect::<String>()
