@@ -13,7 +13,14 @@ from hypnod_train.network.layers import (
     WAVE_LAYERS,
 )
 from hypnod_train.network.layout import DOUBT, MOVEMENT, RATE
-from hypnod_train.network.stager import DOUBT_ODDS, DOUBT_SHRINK, SMOOTHING, STATE_SHAPE, Network
+from hypnod_train.network.stager import (
+    DOUBT_ODDS,
+    DOUBT_SHRINK,
+    SHARPNESS,
+    SMOOTHING,
+    STATE_SHAPE,
+    Network,
+)
 
 FEATURES = "features"
 
@@ -143,5 +150,6 @@ class _Writer:
 
     def temper(self, odds: str) -> str:
         doubt = self.op("Gather", FEATURES, [self.layout.index(DOUBT)], axis=1)
-        shrunk = self.op("Mul", odds, self.op("Gemm", doubt, [[-DOUBT_SHRINK]], [1.0]))
+        factor = self.op("Gemm", doubt, [[-SHARPNESS * DOUBT_SHRINK]], [SHARPNESS])
+        shrunk = self.op("Mul", odds, factor)
         return self.op("Gemm", doubt, DOUBT_ODDS[None], shrunk)

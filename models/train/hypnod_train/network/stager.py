@@ -12,7 +12,9 @@ from hypnod_train.network.layout import DOUBT, Layout
 
 STATE_SHAPE = (1, 1, MEMORY)
 #: Left to the plain probabilities, light sleep would take far more than its share of the night.
-CLASS_WEIGHTS = (1.9, 1.0, 2.2, 1.7)
+CLASS_WEIGHTS = (1.6, 1.0, 1.8, 1.75)
+#: The network is surer of new people than it is right about them, so its log odds are scaled down.
+SHARPNESS = 0.8
 #: An uneven or paced pulse shrinks the log odds by this share. No scored night has one, so this is
 #: caution and not a measurement.
 DOUBT_SHRINK = 0.45
@@ -53,6 +55,8 @@ class Network:
         odds["final"] = convolve1d(odds["final"], SMOOTHING, axis=0, mode="nearest")
         doubt = rows[:, [self.layout.index(DOUBT)]]
         return {
-            form: softmax(each * (1 - DOUBT_SHRINK * doubt) + doubt * DOUBT_ODDS, axis=1)
+            form: softmax(
+                SHARPNESS * each * (1 - DOUBT_SHRINK * doubt) + doubt * DOUBT_ODDS, axis=1
+            )
             for form, each in odds.items()
         }
