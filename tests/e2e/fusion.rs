@@ -85,7 +85,10 @@ fn a_morning_export_rescores_its_night_and_a_repeat_changes_nothing() {
     let point = |minute: i64| {
         let date =
             (start + jiff::SignedDuration::from_mins(minute)).strftime("%F %T +0000").to_string();
-        json!({"date": date, "Avg": 52 + minute % 5, "Min": 50, "Max": 60})
+        // It settles after lying down, and then rises and falls with the sleep cycles.
+        let time = minute as f64;
+        let rate = 54.0 + 12.0 * (-time / 10.0).exp() + 3.0 * (time / 14.0).cos();
+        json!({"date": date, "Avg": rate + (minute % 3) as f64 / 2.0, "Min": 50, "Max": 70})
     };
     let points: Vec<_> = (0..200).rev().map(point).collect();
     let body = json!({"data": {"metrics": [{"name": "heart_rate", "units": "count/min", "data": points}]}});
