@@ -34,13 +34,16 @@ def record(kind: str, unit: str, time: datetime, value: float, children: str = "
     return f"{start}>\n{children} </Record>\n" if children else f"{start}/>\n"
 
 
+def rate_at(minute: int, chance: random.Random) -> float:
+    """At a minute of the day. It is low and slowly cycling at night."""
+    if RISING_TIME_MIN <= minute < BED_TIME_MIN:
+        return chance.gauss(84, 9)
+    return chance.gauss(55 + 3 * math.sin(math.tau * minute / SLEEP_CYCLE_MIN), 1.2)
+
+
 def heart_rates(day: datetime, chance: random.Random) -> Iterator[str]:
-    """One a minute, low and slowly cycling at night."""
     for minute in range(MINUTES_PER_DAY):
-        if RISING_TIME_MIN <= minute < BED_TIME_MIN:
-            rate = chance.gauss(84, 9)
-        else:
-            rate = chance.gauss(55 + 3 * math.sin(math.tau * minute / SLEEP_CYCLE_MIN), 1.2)
+        rate = rate_at(minute, chance)
         time = day + timedelta(minutes=minute, seconds=chance.randrange(65))
         yield record("HeartRate", "count/min", time, rate, CONTEXT)
 

@@ -6,19 +6,24 @@ import gzip
 import io
 import json
 import os
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import apple_export
 import numpy as np
 from rig import DATA, HYPNOD, REPEATS, ROOT, cost
 
 HOURS = 8
 BCG_HZ = 250
+DAY_S = 24 * 3600
+FURTHER_NIGHTS = 20
 
 
 def beats() -> Iterator[str]:
@@ -29,7 +34,12 @@ def beats() -> Iterator[str]:
     with tempfile.NamedTemporaryFile(suffix=".beats.csv") as file:
         np.savetxt(file.name, times, fmt="%.3f", header="t_s", comments="")
         cpu_s, megabytes = cost(HYPNOD, "analyze", file.name, "--format", "json")
+        days = np.concatenate([times + day * DAY_S for day in range(1 + FURTHER_NIGHTS)])
+        np.savetxt(file.name, days, fmt="%.3f", header="t_s", comments="")
+        all_s, _ = cost(HYPNOD, "analyze", file.name, "--format", "json")
+    further_s = (all_s - cpu_s) / FURTHER_NIGHTS
     yield f"hypnod analyze: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
+    yield f"each further night in the same file: {further_s:.3f} s of CPU"
 
     # Its other backend, PyTorch, is several gigabytes. Loading takes seconds, so it is done late.
     os.environ["KERAS_BACKEND"] = "tensorflow"
@@ -47,6 +57,7 @@ def beats() -> Iterator[str]:
         spans.append(time.process_time() - began)
     peer_s = statistics.median(spans[1:])
     yield f"SleepECG's warm stage(): {peer_s:.2f} s of CPU, {peer_s / cpu_s:.1f} times hypnod's"
+    yield f"that is {peer_s / further_s:.1f} times a further night's"
 
 
 def raw() -> Iterator[str]:
@@ -73,10 +84,33 @@ def raw() -> Iterator[str]:
 
 
 def export() -> Iterator[str]:
-    """Generated Apple Health exports of years of nights."""
+    """A generated Apple Health export of 2 GB, zipped, with 2,000 nights."""
     generator = Path(__file__).with_name("apple_export.py")
-    for megabytes in (200, 2000):
-        with tempfile.NamedTemporaryFile(suffix=".xml", dir=ROOT / "target") as file:
-            subprocess.run([sys.executable, generator, str(megabytes), file.name], check=True)
-            cpu_s, peak = cost(HYPNOD, "analyze", file.name, "--format", "json", repeats=1)
-        yield f"analyze of {megabytes} MB: {cpu_s:.1f} s of CPU, {peak:.0f} MB"
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+        xml, packed = Path(folder, "export.xml"), Path(folder, "export.zip")
+        subprocess.run([sys.executable, generator, "2000", xml], check=True)
+        with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.write(xml, "apple_health_export/export.xml")
+        cpu_s, peak = cost(HYPNOD, "analyze", packed, "--format", "json", repeats=1)
+        yield f"analyze: {cpu_s:.0f} s of CPU, {peak:.0f} MB"
+        # With no such model, it stops when the whole file has been read.
+        cpu_s, _ = cost(HYPNOD, "analyze", packed, "--model", "none", repeats=1, must_work=False)
+        yield f"inflating and parsing alone: {cpu_s:.0f} s of CPU"
+
+
+def auto_export() -> Iterator[str]:
+    """A generated year of Health Auto Export, with a heart rate each minute."""
+    start, chance = datetime.datetime(2025, 1, 1, 12), random.Random(1)
+
+    def point(minute: int) -> dict[str, object]:
+        now = start + datetime.timedelta(minutes=minute)
+        rate = round(apple_export.rate_at(now.hour * 60 + now.minute, chance), 1)
+        return {"date": f"{now} +0000", "Avg": rate, "Min": rate, "Max": rate, "source": "Watch"}
+
+    points = [point(minute) for minute in range(365 * DAY_S // 60)]
+    metric = {"name": "heart_rate", "units": "count/min", "data": points}
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        file.write(json.dumps({"data": {"metrics": [metric]}}))
+        file.flush()
+        cpu_s, peak = cost(HYPNOD, "analyze", file.name, "--format", "json", repeats=1)
+    yield f"analyze: {cpu_s:.0f} s of CPU, {peak:.0f} MB"

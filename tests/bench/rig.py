@@ -19,13 +19,17 @@ DATA = Path(os.environ.get("HYPNOD_DATA", ROOT.parent / "shared/data"))
 REPEATS = 5
 
 
-def cost(*command: str | Path, repeats: int = REPEATS) -> tuple[float, float]:
+def cost(
+    *command: str | Path, repeats: int = REPEATS, must_work: bool = True
+) -> tuple[float, float]:
     """The median CPU seconds and peak megabytes of a whole process."""
     runs = []
     for _ in range(repeats):
         # GNU time, since a child of this process would start with this one's peak memory.
         timed = ["/usr/bin/time", "--format", "%U %S %M", *command]
-        done = subprocess.run(timed, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        done = subprocess.run(
+            timed, check=must_work, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
         user_s, system_s, peak_kb = map(float, done.stderr.splitlines()[-1].split())
         runs.append((user_s + system_s, peak_kb * 1024 / 1e6))
     return statistics.median(run[0] for run in runs), statistics.median(run[1] for run in runs)

@@ -18,6 +18,7 @@ ROWS = {
         ward.ward,
         history.decade,
         offline.export,
+        offline.auto_export,
     )
 }
 
