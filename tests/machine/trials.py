@@ -250,14 +250,15 @@ def clock() -> Iterator[str]:
         before = published(guest)
         guest.boot(clock="2001-01-01")
         wait_for("the fault", lambda: "clock" in guest.get("status")["faults"])
-        wait_for_epochs(guest, 2)
+        wait_for_epochs(guest, 3)
         guest.run(f"date -s @{time.time():.0f}")
         wait_for("the fault to go", lambda: "clock" not in guest.get("status")["faults"])
         wait_for_epochs(guest, 1)
         times = [epoch["time"] for epoch in guest.get(EVERY_EPOCH)["epochs"]]
-        assert len(set(times)) == len(times) and min(times) == before[0]["time"], times
-        assert all(epoch["time"] in times for epoch in before)
-        yield f"the fault was shown until the clock was set; {len(times)} epochs have true dates"
+        assert len(set(times)) == len(times) and all(epoch["time"] in times for epoch in before)
+        night_start = guest.get("status")["sleepers"][0]["night_start"]
+        assert night_start >= before[0]["time"], f"the open night began at {night_start}"
+        yield "the fault was shown until the clock was set, and the open night moved with it"
 
 
 def arm64() -> Iterator[str]:

@@ -56,7 +56,7 @@ impl Daemon {
         let listener = web::bind(&config.web)?;
         let stored =
             config.sleepers.iter().filter_map(|sleeper| store.last_epoch(&sleeper.id).ok()??.time);
-        let (start, wall_clock) = wall_clock::start(&pace, stored.max());
+        let (start, wall_clock) = wall_clock::start(&pace, stored.max(), is_synchronised());
         let (hub, requests) =
             Hub::new(config, Clock::new(start, pace.speed), store, pace.simulated);
         Ok(Self { hub, requests, listener, models, wall_clock })
