@@ -13,7 +13,8 @@ from hypnod_train.recordings import find_recordings
 
 HZ = 125
 SECONDS = 660
-BEATS = np.cumsum(0.9 + 0.06 * np.sin(np.arange(720) * 1.3))
+# The rate drifts, since one that never does is taken for a pacemaker's.
+BEATS = np.cumsum(0.9 + 0.06 * np.sin(np.arange(720) * 1.3) + 0.03 * np.sin(np.arange(720) / 19))
 
 NSRR = """<PSGAnnotation><EpochLength>30</EpochLength><ScoredEvents>
 <ScoredEvent><EventType/><EventConcept>Recording Start Time</EventConcept></ScoredEvent>

@@ -29,7 +29,7 @@ def nights(data):
 def trained(nights, tmp_path_factory):
     out = tmp_path_factory.mktemp("model")
     chosen = [nights["46343"], nights["01_20231104-0"]]
-    return out, train(Plan(chosen, out, folds=0, effort=0.008))[0]
+    return out, train(Plan(chosen, out, folds=0, effort=0.025))[0]
 
 
 @pytest.mark.parametrize("night_id", ["46343", "slp02b"])
