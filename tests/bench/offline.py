@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -52,7 +53,7 @@ def beats() -> Iterator[str]:
     spans = []
     for _ in range(1 + REPEATS):
         began = time.process_time()
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             sleepecg.stage(classifier, record)
         spans.append(time.process_time() - began)
     peer_s = statistics.median(spans[1:])

@@ -97,9 +97,8 @@ class Guest:
     def run(self, script: str, may_fail: bool = False) -> str:
         """What a shell script prints. The first call waits for the machine to boot."""
         encoded = base64.b64encode(script.encode()).decode()
-        self._shell.write(
-            f'sh -ec "$(echo {encoded} | base64 -d)" </dev/null; echo; echo {END} $?\n'
-        )
+        command = f'sh -ec "$(echo {encoded} | base64 -d)" </dev/null'
+        self._shell.write(f"{command}; printf '\\n{END} %s\\n' $?\n")
         self._shell.flush()
         lines = []
         while not (line := self._shell.readline()).startswith(END):

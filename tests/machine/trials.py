@@ -211,7 +211,8 @@ def owner() -> Iterator[str]:
         process = unit(guest, "MainPID")
         guest.run(f'sed -i \'s/"Anna"/"Annie"/\' {CONFIG}; systemctl reload hypnod')
         wait_for("the new name", lambda: guest.get("status")["sleepers"][0]["name"] == "Annie")
-        guest.run(f"echo 'colour = 1' >>{CONFIG}; ! systemctl reload hypnod; sed -i '$d' {CONFIG}")
+        guest.run(f"echo 'colour = 1' >>{CONFIG}")
+        guest.run(f"! systemctl reload hypnod && sed -i '$d' {CONFIG}")
         wait_for_epochs(guest, 1)
         assert unit(guest, "MainPID") == process
         yield "a reload took a new name and refused a mistake, in the same process"

@@ -25,7 +25,10 @@ struct Misdated {
     published: Seconds,
     by_s: i64,
     /// What a copy's id is above its original's. With fixed ids, a copy that is made twice counts once.
+    /// The first release's notes lack it.
     id_step: Option<u64>,
+    #[serde(default)]
+    has_begun: bool,
 }
 
 impl Misdated {
@@ -42,12 +45,14 @@ impl Store {
     pub(crate) fn move_epochs(&self, sleeper: &str, night: Seconds, by_s: i64) {
         let mut state = self.state();
         let mut ids = state.recent.ids_of_this_run();
-        // The night may have begun in an earlier run, under the same wrong clock.
+        // Ids rise, so the night's begin with its first epoch's. That may be of an earlier run.
         let first = state.rows(sleeper, &(instant(night.start)..instant(night.start + 1)));
-        ids.start = first.unwrap_or_default().last().map_or(ids.start, |row| ids.start.min(row.0));
+        ids.start = first.unwrap_or_default().last().map_or(ids.start, |row| row.0);
+        // Reserved now, so that a later move includes the copies even if this one has to wait.
+        let id_step = Some(state.recent.reserve_ids(&ids));
         drop(state);
         let mut moves: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
-        moves.push(Misdated { ids, published: night, by_s, id_step: None });
+        moves.push(Misdated { ids, published: night, by_s, id_step, has_begun: false });
         self.set_note(sleeper, NOTE, &moves);
         self.finish_all_moves();
     }
@@ -62,7 +67,7 @@ impl Store {
     pub(super) fn finish_moves(&self, sleeper: &str) -> Result<()> {
         let mut moves: Vec<Misdated> = self.note(sleeper, NOTE).unwrap_or_default();
         while let Some(first) = moves.first_mut() {
-            let is_new = first.id_step.is_none();
+            let is_new = !std::mem::replace(&mut first.has_begun, true);
             let id_step =
                 *first.id_step.get_or_insert_with(|| self.state().recent.reserve_ids(&first.ids));
             let (rows, Misdated { published, by_s, .. }) = (first.rows(), first.clone());

@@ -87,7 +87,9 @@ impl Store {
 
     fn drop_before(&self, cutoff_s: i64, applies: impl Fn(&Volume) -> bool) -> Result<()> {
         let is_old = |volume: &&Volume| applies(volume) && volume.start < cutoff_s;
-        let old: Vec<_> = self.state().archive.volumes.keys().filter(is_old).cloned().collect();
+        let mut old: Vec<_> = self.state().archive.volumes.keys().filter(is_old).cloned().collect();
+        // Summaries go first, so that a power cut cannot leave a night without its epochs.
+        old.sort_by_key(|volume| volume.table != Table::Nights);
         old.iter().try_for_each(|volume| self.state().drop_before(volume, cutoff_s))
     }
 

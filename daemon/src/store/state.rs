@@ -152,6 +152,7 @@ impl State {
             self.fail(&error);
         }
         records.into_iter().for_each(|record| self.recent.apply(record));
+        self.catch_up_unless_failing();
         if self.failure.is_some() {
             self.backlog_overflowed |= self.recent.shrink_to(BACKLOG_BYTES);
         }
@@ -163,6 +164,15 @@ impl State {
             && let Err(error) = self.notes.save(&self.folder)
         {
             self.fail(&error);
+        }
+        self.catch_up_unless_failing();
+    }
+
+    /// An erasure that is under way, or that broke off, leaves the journal behind with no fault.
+    fn catch_up_unless_failing(&mut self) {
+        if !self.journal_is_current && self.failure.is_none() {
+            let attempt = self.catch_up();
+            self.conclude(&attempt);
         }
     }
 

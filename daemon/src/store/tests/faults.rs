@@ -92,7 +92,9 @@ fn stored(store: &Store) -> Vec<Item> {
     }
     for night in store.nights("a", ALL.start, ALL.end).unwrap() {
         let whole = store.night("a", night.start.unwrap().at).unwrap().unwrap();
-        items.push(("night", whole.epochs[0].t_s.unwrap(), index(night.start.unwrap().at)));
+        // A night that has lost its epochs gets a number that no history has.
+        let serial = whole.epochs.first().map_or(-1, |epoch| epoch.t_s.unwrap());
+        items.push(("night", serial, index(night.start.unwrap().at)));
     }
     let alerts = store.note::<Vec<i64>>("a", "outbox").unwrap_or_default();
     items.extend(alerts.into_iter().map(|serial| ("alert", serial, i64::MAX)));
@@ -238,6 +240,10 @@ fn run(seed: u64) -> bool {
 #[test]
 fn no_fault_loses_or_doubles_what_was_stored_or_brings_back_what_was_forgotten() {
     let count: u64 = std::env::var("HYPNOD_FAULTS").map_or(300, |count| count.parse().unwrap());
-    let struck = (0..count).filter(|&seed| run(seed)).count() as u64;
-    assert_eq!(struck, count, "some histories met no fault");
+    let passes = |seed: u64| {
+        let history = || assert!(run(seed), "seed {seed} met no fault");
+        std::panic::catch_unwind(history).is_ok()
+    };
+    let failed: Vec<_> = (0..count).filter(|&seed| !passes(seed)).collect();
+    assert_eq!(failed, Vec::<u64>::new());
 }
