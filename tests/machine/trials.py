@@ -243,7 +243,7 @@ def power() -> Iterator[str]:
 
 
 def clock() -> Iterator[str]:
-    """A boot with a clock that is years behind, as after a flat battery."""
+    """A boot with a clock that is far behind, as after a flat battery."""
     with machine("amd64") as guest:
         first_run(guest, "kind=esphome&simulated=1&ready=1")
         wait_for_epochs(guest, 2)
