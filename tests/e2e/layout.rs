@@ -10,7 +10,7 @@ const LAYERS: [&[&str]; 9] = [
     &["store"],
     &["exchange", "playlist", "staging"],
     &["hub"],
-    &["care", "heartbeat", "mqtt", "web"],
+    &["care", "mqtt", "web"],
     &["commands"],
     &["run"],
     &["cli", "fuzz"],

@@ -11,7 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-ROOT = Path(__file__).parents[2]
+from rig import ROOT, free_port
+
 IMAGES = ROOT / "target/machine"
 #: The broker's address as the guest sees it.
 BROKER = "10.0.2.100"
@@ -36,11 +37,6 @@ def wait_for(what: str, look: Callable[[], Found | None], every_s: float = 0.3) 
             last_error = error
         time.sleep(every_s)
     raise TimeoutError(f"gave up waiting for {what}") from last_error
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return int(server.getsockname()[1])
 
 
 class Guest:

@@ -16,9 +16,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from guest import BROKER, IMAGES, ROOT, Guest, free_port, wait_for
+from guest import BROKER, IMAGES, Guest, wait_for
+from rig import HYPNOD, ROOT, broker, running
 
-HYPNOD = ROOT / "target/release/hypnod"
 CONFIG = "/etc/hypnod/hypnod.toml"
 PASSWORD = "correct horse"
 EVERY_EPOCH = "sleepers/anna/epochs?from=0&to=4000000000"
@@ -42,26 +42,15 @@ def made_up_night() -> str:
 
 
 @contextmanager
-def running(*command: str | Path, **options: Any) -> Iterator[subprocess.Popen[str]]:  # noqa: ANN401
-    with subprocess.Popen(command, text=True, stderr=subprocess.DEVNULL, **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
 def machine(arch: str) -> Iterator[Guest]:
     """A booted guest. The epochs that it publishes are kept in the file `heard`."""
     with ExitStack() as stack:
-        folder, port = Path(stack.enter_context(tempfile.TemporaryDirectory())), free_port()
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        port = stack.enter_context(broker())
         (files := folder / "mnt").mkdir()
         (files / "night.csv").write_text(made_up_night())
         shutil.copy(IMAGES / "first-release.deb", files)
         shutil.copy(next(ROOT.glob(f"target/debian/hypnod_*_{arch}.deb")), files / "hypnod.deb")
-        (folder / "broker.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
-        stack.enter_context(running("/usr/sbin/mosquitto", "-c", folder / "broker.conf"))
-        time.sleep(1)
         listen = ["mosquitto_sub", "-h", "127.0.0.1", "-p", str(port), "-t", "hypnod/+/anna/epoch"]
         stack.enter_context(
             running(*listen, stdout=stack.enter_context((folder / "heard").open("w")))

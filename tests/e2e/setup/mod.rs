@@ -14,12 +14,12 @@ use crate::support::{Daemon, wait_for};
 const PASSWORD: &str = "correct horse";
 
 #[derive(Clone, Debug)]
-struct Request {
+pub struct Request {
     method: String,
     path: String,
     /// With their names in small letters.
     headers: Vec<(String, String)>,
-    body: String,
+    pub body: String,
 }
 
 impl Request {
@@ -29,7 +29,7 @@ impl Request {
 }
 
 /// A web server on loopback that keeps what it was asked.
-struct Server {
+pub struct Server {
     port: u16,
     requests: Arc<Mutex<Vec<Request>>>,
 }
@@ -55,15 +55,15 @@ impl Server {
         server
     }
 
-    fn accepting() -> Self {
+    pub fn accepting() -> Self {
         Self::run(|_| ("200 OK".into(), "{}".into()))
     }
 
-    fn url(&self, path: &str) -> String {
+    pub fn url(&self, path: &str) -> String {
         format!("http://127.0.0.1:{}{path}", self.port)
     }
 
-    fn requests(&self) -> Vec<Request> {
+    pub fn requests(&self) -> Vec<Request> {
         self.requests.lock().unwrap().clone()
     }
 }

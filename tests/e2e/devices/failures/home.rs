@@ -1,8 +1,5 @@
 //! A daemon with many sleepers, their sensors, and a caregiver's webhook.
 
-use std::io::{BufRead, BufReader, Read, Write};
-use std::net::TcpListener;
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use hypnod_drivers::sim::{Second, SimulatedNight};
@@ -12,6 +9,7 @@ use tempfile::TempDir;
 
 use super::super::bluez::Bus;
 use super::rigs::{Condition, Rig, Surroundings};
+use crate::setup::Server;
 use crate::support::{Broker, Daemon, Listener, TIMEOUT};
 
 pub const SILENT_MIN: i64 = 8;
@@ -27,7 +25,7 @@ pub struct Home {
     publisher: Option<Listener>,
     broker: Broker,
     bus: Bus,
-    messages: Arc<Mutex<Vec<Value>>>,
+    webhook: Server,
     night: Box<dyn Iterator<Item = Second>>,
     /// A moment, and the daemon's time at it.
     clock: (Instant, i64),
@@ -38,12 +36,12 @@ pub struct Home {
 impl Home {
     /// It starts with a minute of empty beds, and then everyone lies down.
     pub fn new(is_wanted: impl Fn(&Rig) -> bool) -> Self {
-        let (broker, bus, messages) = (Broker::run(), Bus::run(), Arc::default());
+        let (broker, bus, webhook) = (Broker::run(), Bus::run(), Server::accepting());
         let rigs: Vec<Rig> = Rig::all(&bus).into_iter().filter(is_wanted).collect();
         let care = format!(
             "[sleeper.care]\nsilent_min = {SILENT_MIN}\nout_of_bed_min = 20\n\
-             [[sleeper.care.webhook]]\nurl = 'http://127.0.0.1:{}'\n",
-            webhook(Arc::clone(&messages))
+             [[sleeper.care.webhook]]\nurl = '{}'\n",
+            webhook.url("")
         );
         let sleepers = rigs.iter().map(|Rig { id, sensor, .. }| {
             format!("[[sleeper]]\nid = '{id}'\nbed = '{id}'\nmodel = 'rules'\n{sensor}\n{care}")
@@ -63,7 +61,7 @@ impl Home {
             rigs,
             broker,
             bus,
-            messages,
+            webhook,
         };
         home.set_all(Condition::Working);
         home.start_daemon(START.parse().unwrap());
@@ -162,8 +160,9 @@ impl Home {
 
     /// The alerts and all-clears that the caregiver has got.
     pub fn messages(&self) -> Vec<Value> {
-        let messages = self.messages.lock().unwrap();
-        messages.iter().filter(|message| message["kind"] != "summary").cloned().collect()
+        let posts = self.webhook.requests().into_iter();
+        let messages = posts.filter_map(|post| serde_json::from_str::<Value>(&post.body).ok());
+        messages.filter(|message| message["kind"] != "summary").collect()
     }
 
     pub fn assert_no_alert(&self, when: &str) {
@@ -174,28 +173,4 @@ impl Home {
 
 pub fn seconds(time: &Value) -> i64 {
     time.as_str().unwrap().parse::<Timestamp>().unwrap().as_second()
-}
-
-/// Keeps the JSON of each post, and gives its port.
-fn webhook(messages: Arc<Mutex<Vec<Value>>>) -> u16 {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = listener.local_addr().unwrap().port();
-    std::thread::spawn(move || {
-        for stream in listener.incoming().map_while(Result::ok) {
-            let mut reader = BufReader::new(&stream);
-            let head =
-                reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
-            let length = head.filter_map(|line| {
-                line.to_lowercase().strip_prefix("content-length: ")?.parse().ok()
-            });
-            let length = length.max().unwrap_or(0);
-            let message = serde_json::from_reader::<_, Value>(reader.take(length));
-            messages.lock().unwrap().extend(message);
-            let _ = write!(
-                &stream,
-                "HTTP/1.1 200 OK\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
-            );
-        }
-    });
-    port
 }
