@@ -1,6 +1,5 @@
 //! What a sleeper's main nights have taught about them, kept so that no night is learnt twice.
 
-use hypnod_dsp::EpochSignals;
 use hypnod_dsp::features::Baseline;
 use serde::{Deserialize, Serialize};
 
@@ -14,9 +13,6 @@ pub struct Baselines {
     settled: Baseline,
     settled_s: Option<i64>,
     recent: Vec<(i64, Baseline)>,
-    /// Learning takes time, so it waits until the result is asked for.
-    #[serde(skip)]
-    waiting: Option<(i64, Vec<EpochSignals>)>,
 }
 
 impl Baselines {
@@ -26,42 +22,34 @@ impl Baselines {
     }
 
     /// What was known when a night began.
-    pub fn before(&mut self, start_s: i64) -> &Baseline {
-        self.catch_up();
+    pub fn before(&self, start_s: i64) -> &Baseline {
         let earlier = self.recent.iter().rfind(|(end_s, _)| *end_s <= start_s);
         earlier.map_or(&self.settled, |(_, baseline)| baseline)
     }
 
     /// Takes in a main night, unless it or a later one has been learnt.
-    pub(crate) fn learn(&mut self, end_s: i64, night: &[EpochSignals]) {
-        self.catch_up();
-        if self.newest_s() < Some(end_s) {
-            self.waiting = Some((end_s, night.to_vec()));
+    pub(crate) fn learn(&mut self, end_s: i64, teach: impl FnOnce(&mut Baseline)) {
+        if self.newest_s() >= Some(end_s) {
+            return;
+        }
+        let mut baseline = self.before(end_s).clone();
+        teach(&mut baseline);
+        self.recent.push((end_s, baseline));
+        if self.recent.len() > UNDO_NIGHTS {
+            let (end_s, baseline) = self.recent.remove(0);
+            (self.settled_s, self.settled) = (Some(end_s), baseline);
         }
     }
 
     /// Takes back the nights that ended after `t_s`.
     pub(crate) fn rewind(&mut self, t_s: i64) {
-        self.catch_up();
         self.recent.retain(|(end_s, _)| *end_s <= t_s);
     }
 
     /// Nights from a clock that ran ahead must not keep the coming ones from being learnt.
     pub(crate) fn undate_if_after(&mut self, now_s: i64) {
-        self.catch_up();
         if self.newest_s() > Some(now_s) {
             *self = Self::settled(self.before(i64::MAX).clone(), None);
-        }
-    }
-
-    pub(crate) fn catch_up(&mut self) {
-        let Some((end_s, night)) = self.waiting.take() else { return };
-        let mut baseline = self.before(end_s).clone();
-        baseline.learn(&night);
-        self.recent.push((end_s, baseline));
-        if self.recent.len() > UNDO_NIGHTS {
-            let (end_s, baseline) = self.recent.remove(0);
-            (self.settled_s, self.settled) = (Some(end_s), baseline);
         }
     }
 

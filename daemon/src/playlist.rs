@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use hypnod_drivers::files::{self, Hints, Options, Recording};
 use hypnod_drivers::{Stamp, Value};
 use jiff::tz::TimeZone;
@@ -101,8 +101,7 @@ impl Playlist {
 
     pub(crate) fn play(&mut self) -> Result<Option<Played>> {
         let Some((file, t)) = self.earliest() else { return Ok(None) };
-        let (_, value) = self.files[file].read()?.context("a recording ended early")?;
-        Ok(Some(Played { file, t, value }))
+        Ok(self.files[file].read()?.map(|(_, value)| Played { file, t, value }))
     }
 
     pub(crate) fn progress(&self) -> f32 {

@@ -135,15 +135,18 @@ impl Cleaner {
 
     /// What was expected, if this interval is far from it.
     fn missed_by(&self, ms: f32) -> Option<Expected> {
+        // Most intervals pass the tightest limit there can be, which spares them both medians.
+        let shortest =
+            self.recent.iter().fold(f32::MAX, |low, &ms| if ms < low { ms } else { low });
+        let is_close = |last: f32| (ms - last).abs() <= JUMP_SHARE.start() * shortest;
+        if PLAUSIBLE_MS.contains(&ms) && self.last_good_ms.is_some_and(is_close) {
+            return None;
+        }
         let usual = median(self.recent.iter().copied()).filter(|_| self.recent.len() >= QUORUM)?;
         let last = self.last_good_ms.unwrap_or(usual);
-        let missed = |share: f32| {
-            Some(Expected { usual, last, jump: share * usual }).filter(|it| !it.is_near(ms))
-        };
-        // Most intervals pass the tightest limit, which spares them the steps' median.
-        missed(*JUMP_SHARE.start())?;
         let step = median(self.steps.iter().copied())?;
-        missed((JUMP_STEPS * step / usual).clamp(*JUMP_SHARE.start(), *JUMP_SHARE.end()))
+        let share = (JUMP_STEPS * step / usual).clamp(*JUMP_SHARE.start(), *JUMP_SHARE.end());
+        Some(Expected { usual, last, jump: share * usual }).filter(|it| !it.is_near(ms))
     }
 
     fn remember(&mut self, ms: f32) {

@@ -257,3 +257,18 @@ fn a_real_sleepers_reported_rate_is_not_taken_for_a_pacemakers() {
         assert!(usable(&epochs).iter().all(|share| *share > 99.0), "{}", file.display());
     }
 }
+
+#[test]
+fn hindsight_is_the_same_with_the_live_answers_wherever_the_night_is_cut() {
+    let mut random = fastrand::Rng::with_seed(5);
+    let interval_s = |beat: u32| 0.8 + random.f64() * if beat / 300 == 1 { 0.5 } else { 0.04 };
+    let mut epochs = epochs_of(&added_up((0..1200).map(interval_s)));
+    let [mut live, _] = judged(&epochs);
+    // A gap that the live monitor was never shown.
+    epochs.insert(12, EpochSignals::default());
+    live.insert(12, Heart::default());
+    for first in [0, 3, 11] {
+        let hindsight = Monitor::look_back(epochs.iter().zip(live.iter().copied()).skip(first));
+        assert_eq!(hindsight, Monitor::whole_night(&epochs[first..]), "{first}");
+    }
+}

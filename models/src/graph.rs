@@ -49,14 +49,15 @@ impl Graph {
     /// Runs the graph on its own features out of `rows`, followed by any `further` inputs.
     pub fn run_rows(
         &self,
-        rows: &[Vec<f32>],
+        rows: impl IntoIterator<Item: AsRef<[f32]>, IntoIter: ExactSizeIterator>,
         further: &[Input],
     ) -> Result<Vec<Vec<f32>>, ModelError> {
-        let mut values = Vec::with_capacity(rows.len() * self.columns.len());
-        for row in rows {
-            values.extend(self.columns.iter().map(|&column| row[column]));
-        }
+        let rows = rows.into_iter();
         let shape = [rows.len(), self.columns.len()];
+        let mut values = Vec::with_capacity(shape[0] * shape[1]);
+        for row in rows {
+            values.extend(self.columns.iter().map(|&column| row.as_ref()[column]));
+        }
         self.run(&[&[(&shape[..], &values[..])], further].concat())
     }
 
@@ -115,6 +116,7 @@ fn open(environment: &ort::environment::Environment, onnx: &[u8]) -> ort::Result
         .with_memory_pattern(false)?
         // An arena would keep the morning's megabytes for good.
         .with_execution_providers([ort::ep::CPU::default().with_arena_allocator(false).build()])?
-        .with_optimization_level(GraphOptimizationLevel::Level1)?
+        // The trainers write graphs that are lean already.
+        .with_optimization_level(GraphOptimizationLevel::Disable)?
         .commit_from_memory(onnx)
 }

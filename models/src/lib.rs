@@ -17,5 +17,5 @@ pub use error::ModelError;
 pub use hypnod_core::{Class, Scored};
 pub use hypnod_dsp::features::{Baseline, Table};
 pub use manifest::{Manifest, Score, TrainingSet};
-pub use model::{Model, catalog};
+pub use model::{Draft, Model, catalog};
 pub use sets::{features, needs_waves};

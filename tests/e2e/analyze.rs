@@ -1,6 +1,8 @@
 //! `analyze`, `features` and `evaluate` on real nights.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -98,8 +100,10 @@ fn a_gap_in_the_beats_stays_a_gap() {
 fn text_csv_and_features_cover_the_same_night() {
     let Some(folder) = recording("labelled/walch") else { return };
     let files = ["hr", "motion"].map(|kind| folder.join(format!("46343.{kind}.csv.gz")));
-    let count = epochs(&analyze(&files)[0]).len();
-    let text = stdout(hypnod().arg("analyze").args(&files));
+    let night = analyze(&files).remove(0);
+    let (count, text) = (epochs(&night).len(), stdout(hypnod().arg("analyze").args(&files)));
+    let efficiency = night["summary"]["efficiency_pct"].as_f64().unwrap();
+    assert!(text.contains(&format!("{efficiency:.1} %")), "{efficiency}: {text}");
     assert!(
         text.contains("deep │") && text.contains('█') && text.contains("Total sleep"),
         "{text}"
@@ -109,6 +113,18 @@ fn text_csv_and_features_cover_the_same_night() {
         assert_eq!(table.lines().count(), count + 1);
         assert!(table.starts_with("t_s,") && table.lines().nth(1).unwrap().starts_with("-210,"));
     }
+}
+
+#[test]
+fn a_reader_that_leaves_after_the_first_night_stops_the_staging_without_an_error() {
+    let folder = TempDir::new().unwrap();
+    let night = |day: u32| (0..7200).map(move |beat| f64::from(day * 86_400 + beat));
+    let file = write_beats(&folder, "week", (0..7).flat_map(night).map(|t| t + 0.05 * t.sin()));
+    let mut command = hypnod();
+    command.args(["analyze", "--format", "json"]).arg(file).stdout(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
+    assert!(child.wait().unwrap().success());
 }
 
 #[test]

@@ -248,6 +248,20 @@ fn live_stages_are_the_same_however_the_epochs_are_batched() {
     }
 }
 
+#[test]
+fn a_draft_gives_the_final_stages_whatever_the_live_run_has_seen() {
+    let (model, night) = (Model::load("auto").unwrap(), made_up_night());
+    let expected = model.stage_night(&night[..120]).unwrap();
+    for batches in
+        [&[(0, 140)][..], &[(0, 120)], &[(0, 100)], &[(5, 140)], &[(0, 1), (0, 120)], &[]]
+    {
+        let mut live = model.live(&Baseline::default()).unwrap();
+        batches.iter().for_each(|&(from, to)| drop(live.push(&night[from..to]).unwrap()));
+        let draft = model.draft(&night[..120], Some(live));
+        assert_eq!(draft.stage(&night[..120]).unwrap(), expected, "{batches:?}");
+    }
+}
+
 /// A copy of the default model with its manifest changed.
 fn altered_model(alter: impl FnOnce(&mut Value)) -> TempDir {
     let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).join("../models/shipped/auto");

@@ -2,8 +2,10 @@
 
 use hypnod_dsp::EpochSignals;
 use hypnod_dsp::rhythm::{self, Heart};
+use jiff::tz::TimeZone;
 
-use crate::record::{Detail, Epoch, Rhythm, Stage, rounded};
+use crate::pipeline::Rescored;
+use crate::record::{Detail, Epoch, Kind, Night, Rhythm, Stage, Warning, rounded};
 use crate::{Class, Scored};
 
 /// A pulse that is still raised from walking looks like a dreamer's. For this many epochs after
@@ -63,6 +65,22 @@ impl Scorer {
             _ => scored,
         };
         set_stage(epoch, scored.map(checked));
+    }
+}
+
+impl Rescored {
+    /// The night that these stages make of its epochs. An undated one has no `zone`.
+    pub fn applied_to(self, mut epochs: Vec<Epoch>, kind: Kind, zone: Option<&TimeZone>) -> Night {
+        let mut scorer = Scorer::default();
+        for (epoch, scored) in epochs.iter_mut().zip(self.stages.into_iter().flatten()) {
+            scorer.score(epoch, scored);
+        }
+        let mut night = Night::new(epochs, kind, &self.model, zone.unwrap_or(&TimeZone::UTC));
+        (night.experimental, night.note) = (self.experimental, self.note);
+        if self.rough && night.has_stages() {
+            night.warnings.push(Warning::rough_stages());
+        }
+        night
     }
 }
 

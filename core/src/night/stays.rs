@@ -12,7 +12,7 @@ use super::stages::{Scorer, for_model, set_heart, set_stage};
 use super::watch::{self, Watch};
 use crate::baseline::Baselines;
 use crate::pipeline::{Observed, Output, Setup, Stager, Timing};
-use crate::record::{EPOCH_S, Epoch, Kind, Night, Stage, Warning};
+use crate::record::{EPOCH_S, Epoch, Kind, Night, Stage};
 
 /// Five minutes, in epochs. Less than that in bed is sitting down on it, and neither starts
 /// a night nor prolongs one.
@@ -260,7 +260,7 @@ impl Nights {
         let ((night, signals), span) = (self.score(&cut), self.span(&cut.slots));
         if night.kind == Kind::Main {
             self.last_main = Some(span);
-            self.baselines.learn(span.end_s, &signals);
+            self.baselines.learn(span.end_s, |baseline| self.stager.teach(baseline, &signals));
         }
         out.push(Output::Night(Box::new(night), signals));
         self.open = None;
@@ -324,7 +324,7 @@ impl Nights {
         }
         let (span, zone) = (self.span(&cut.slots), self.zone.as_ref());
         let slots = || self.slots.range(cut.slots.clone());
-        let hearts = Monitor::whole_night(slots().map(|slot| &slot.observed.signals));
+        let hearts = Monitor::look_back(slots().map(|slot| (&slot.observed.signals, slot.heart)));
         let prepare = |(slot, heart): (&Slot, Heart)| {
             let Observed { start_s, epoch, signals } = &slot.observed;
             let t_s = Some(start_s - zone.map_or(0, |_| span.start_s));
@@ -338,19 +338,10 @@ impl Nights {
             heart.mask(&mut signals);
             (epoch, signals)
         };
-        let (mut epochs, signals): (Vec<_>, Vec<_>) = slots().zip(hearts).map(prepare).unzip();
+        let (epochs, signals): (Vec<_>, Vec<_>) = slots().zip(hearts).map(prepare).unzip();
 
-        let (rescored, mut scorer) = (self.stager.night(&signals), Scorer::default());
-        for (epoch, scored) in epochs.iter_mut().zip(rescored.stages.into_iter().flatten()) {
-            scorer.score(epoch, scored);
-        }
         let kind = self.rules.kind(span, self.last_main, zone);
-        let mut night = Night::new(epochs, kind, &rescored.model, zone.unwrap_or(&TimeZone::UTC));
-        (night.experimental, night.note) = (rescored.experimental, rescored.note);
-        if rescored.rough && night.has_stages() {
-            night.warnings.push(Warning::rough_stages());
-        }
-        (night, signals)
+        (self.stager.night(&signals).applied_to(epochs, kind, zone), signals)
     }
 }
 

@@ -85,6 +85,12 @@ pub trait Stager: Send {
     fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>>;
     /// The stages of a whole stay.
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored;
+
+    /// That stay was a main night. By default it teaches all that any model reads, since a sleeper
+    /// may get another model later.
+    fn teach(&mut self, baseline: &mut Baseline, epochs: &[EpochSignals]) {
+        baseline.learn(epochs);
+    }
 }
 
 #[derive(Debug, Default)]

@@ -23,14 +23,21 @@ impl<T> Default for Queue<T> {
 
 impl<T> Queue<T> {
     fn push(&mut self, t: f64, value: T) {
-        if self.0.len() < MAX_WAITING {
-            self.0.insert(self.0.partition_point(|(other, _)| *other <= t), (t, value));
+        match self.0.back() {
+            _ if self.0.len() >= MAX_WAITING => {}
+            Some((last, _)) if *last <= t => self.0.push_back((t, value)),
+            _ => self.0.insert(self.0.partition_point(|(other, _)| *other <= t), (t, value)),
         }
+    }
+
+    /// How many lie before the end of an epoch.
+    fn due(&self, start_s: f64) -> usize {
+        self.0.partition_point(|(t, _)| *t < start_s + EPOCH_S)
     }
 
     /// Removes all up to the end of an epoch, and gives the epoch's with times from its start.
     fn close(&mut self, start_s: f64) -> impl Iterator<Item = (f32, T)> {
-        let due = self.0.drain(..self.0.partition_point(|(t, _)| *t < start_s + EPOCH_S));
+        let due = self.0.drain(..self.due(start_s));
         due.filter(move |(t, _)| *t >= start_s).map(move |(t, value)| ((t - start_s) as f32, value))
     }
 }
@@ -144,6 +151,7 @@ impl Track {
             self.flush();
         }
         let mut signals = EpochSignals::default();
+        signals.beats.reserve_exact(self.beats.due(start_s));
         for (t, beat) in self.beats.close(start_s) {
             match beat {
                 Some((interval_ms, follows)) => {

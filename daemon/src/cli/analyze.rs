@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use serde_json::json;
 
-use super::input::{FileFlags, stage};
+use super::input::FileFlags;
+use super::playing::stage;
 use super::{Format, hypnogram};
 use crate::playlist::Playing;
 use crate::staging::{DEFAULT_MODEL, Models};
@@ -39,7 +40,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     let zone = args.flags.zone();
     let mut out = std::io::stdout();
     let (mut count, mut reported) = (0, VecDeque::new());
-    let playlist = stage(&args.files, &args.flags, &Models::default(), &args.model, |night| {
+    let shows_live = !matches!(args.format, Format::Text);
+    let models = if shows_live { Models::default() } else { Models::final_only() };
+    let playlist = stage(&args.files, &args.flags, &models, &args.model, |night| {
         count += 1;
         let (first, later, text) = match args.format {
             Format::Json => ("{\"nights\":[", ",", serde_json::to_string(&night)?),

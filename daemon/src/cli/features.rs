@@ -6,7 +6,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::input::{FileFlags, play};
+use super::input::FileFlags;
+use super::playing::play;
 use crate::staging::{DEFAULT_MODEL, Unstaged};
 
 #[derive(clap::Args)]

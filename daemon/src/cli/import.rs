@@ -9,7 +9,8 @@ use anyhow::{Result, anyhow, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
 
 use super::choice::sleeper_id;
-use super::input::{self, FileFlags};
+use super::input::FileFlags;
+use super::playing;
 use crate::commands::{Client, Imported};
 use crate::exchange::json::{self, Item};
 use crate::settings::{Config, ConfigFlag};
@@ -115,7 +116,7 @@ fn stage(files: &[PathBuf], args: &Args, config: &Config) -> Result<(String, Fil
     let no_room =
         |error| anyhow!("cannot keep the staged nights: {error}; set TMPDIR to a folder with room");
     let mut nights = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
-    input::stage(files, &flags, &Models::default(), model, |night| {
+    playing::stage(files, &flags, &Models::default(), model, |night| {
         json::check_night(&night).map_err(|cause| {
             anyhow!(
                 "{}: {cause}; only recordings with true dates can be stored, and \

@@ -17,6 +17,7 @@ mod manual;
 mod models;
 mod nights;
 mod password;
+mod playing;
 mod run;
 mod scan;
 mod setup;

@@ -86,7 +86,11 @@ pub(super) struct Measurer {
 }
 
 impl Measurer {
-    pub fn measure(&mut self, epoch: &EpochSignals) -> Measures {
+    pub fn measure_all(&mut self, epochs: &[EpochSignals]) -> Vec<Measures> {
+        epochs.iter().map(|epoch| self.measure(epoch)).collect()
+    }
+
+    fn measure(&mut self, epoch: &EpochSignals) -> Measures {
         let mut measures = Measures {
             values: [f32::NAN; MEASURES],
             rate_steps: [f32::NAN; rate::GRID_POINTS],
@@ -115,10 +119,12 @@ pub(super) struct Series([Vec<f32>; MEASURES]);
 
 impl Series {
     pub fn of_night(night: &[EpochSignals]) -> Self {
-        let (mut series, mut measurer) = (Self::default(), Measurer::default());
-        for epoch in night {
-            series.push(&measurer.measure(epoch));
-        }
+        Self::of_measures(&Measurer::default().measure_all(night))
+    }
+
+    pub fn of_measures(measures: &[Measures]) -> Self {
+        let mut series = Self::default();
+        series.extend(measures);
         series
     }
 
@@ -126,16 +132,19 @@ impl Series {
         &self.0[measure as usize]
     }
 
-    pub fn push(&mut self, measures: &Measures) {
-        for (series, &value) in self.0.iter_mut().zip(&measures.values) {
-            series.push(value);
+    /// Gives the place of the first new epoch.
+    pub fn extend(&mut self, measures: &[Measures]) -> usize {
+        let first = self.0[0].len();
+        for (measure, series) in self.0.iter_mut().enumerate() {
+            series.extend(measures.iter().map(|epoch| epoch.values[measure]));
         }
+        first
     }
 
     /// Keeps at least the last `epochs`, and at most twice as many.
     pub fn forget_all_but(&mut self, epochs: usize) {
         for series in self.0.iter_mut().filter(|series| series.len() >= 2 * epochs) {
-            series.drain(..epochs);
+            series.drain(..series.len() - epochs);
         }
     }
 }

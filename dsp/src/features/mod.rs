@@ -9,6 +9,7 @@ mod columns;
 mod measures;
 pub mod network;
 mod rate;
+mod rows;
 mod scale;
 #[cfg(test)]
 mod tests;
@@ -17,6 +18,7 @@ mod window;
 
 use columns::{COLUMNS, Column};
 use measures::{Measurer, Measures, Series};
+pub use rows::Rows;
 pub use scale::Baseline;
 use scale::Pool;
 use window::Window;
@@ -66,7 +68,14 @@ impl LiveFeatures {
 
     /// The row of the night's next epoch.
     pub fn push(&mut self, epoch: &EpochSignals) -> Vec<f32> {
-        self.columns.push(&self.measurer.measure(epoch)).collect()
+        self.extend(std::slice::from_ref(epoch)).to_vecs().concat()
+    }
+
+    /// The rows of the night's next epochs.
+    pub fn extend(&mut self, epochs: &[EpochSignals]) -> Rows {
+        let mut rows = Rows::new(epochs.len(), self.columns.tracks.len());
+        self.columns.fill(&self.measurer.measure_all(epochs), &mut rows);
+        rows
     }
 }
 
@@ -97,48 +106,46 @@ impl LiveColumns {
         Self { series: Series::default(), tracks: columns.into_iter().map(tracks).collect() }
     }
 
-    fn push(&mut self, measures: &Measures) -> impl Iterator<Item = f32> {
+    /// Fills the first columns of the next epochs' rows. One column at a time stays in the cache.
+    fn fill(&mut self, measures: &[Measures], rows: &mut Rows) {
         self.series.forget_all_but(columns::MAX_WINDOW);
-        self.series.push(measures);
-        let all = &self.series;
-        self.tracks.iter_mut().map(move |(column, tracks)| {
-            agree(column.sources().iter().zip(tracks).map(|(&source, (window, pool))| {
-                let series = all.of(source);
-                let value = window.at(series, series.len() - 1);
-                pool.add_and_scale(value, column.scale)
-            }))
-        })
+        let first = self.series.extend(measures);
+        for (place, (column, tracks)) in self.tracks.iter_mut().enumerate() {
+            let scaled = |(&source, (window, pool)): (_, &mut (Window, Pool))| {
+                let mut values = window.along(self.series.of(source), first);
+                pool.add_and_scale(&mut values, column.scale);
+                values
+            };
+            let sources: Vec<_> = column.sources().iter().zip(tracks).map(scaled).collect();
+            rows.set_column(place, &sources);
+        }
     }
 }
 
 /// The rows of the final features.
 pub fn whole_night(night: &[EpochSignals]) -> Vec<Vec<f32>> {
-    let mut rows: Vec<_> = night.iter().map(|_| Vec::with_capacity(COLUMNS.len())).collect();
-    append_whole_night(COLUMNS, &Series::of_night(night), &mut rows);
+    final_rows(night).to_vecs()
+}
+
+/// The same in one block.
+pub fn final_rows(night: &[EpochSignals]) -> Rows {
+    let mut rows = Rows::new(night.len(), COLUMNS.len());
+    fill_whole_night(COLUMNS, &Series::of_night(night), &mut rows, 0);
     rows
 }
 
-fn append_whole_night(columns: &[Column], series: &Series, rows: &mut [Vec<f32>]) {
-    for column in columns {
+fn fill_whole_night(columns: &[Column], series: &Series, rows: &mut Rows, first_place: usize) {
+    for (place, column) in (first_place..).zip(columns) {
         let scaled = |&source| {
             scale::to_night(column.statistic.along(series.of(source), Form::Final), column.scale)
         };
-        let sources: Vec<Vec<f32>> = column.sources().iter().map(scaled).collect();
-        for (epoch, row) in rows.iter_mut().enumerate() {
-            row.push(agree(sources.iter().map(|values| values[epoch])));
-        }
+        rows.set_column(place, &column.sources().iter().map(scaled).collect::<Vec<_>>());
     }
 }
 
 /// Both forms side by side, for a sleeper with no earlier nights.
 pub fn table(night: &[EpochSignals]) -> Table {
-    let mut live = LiveFeatures::new(&Baseline::default());
-    let both = |(epoch, whole): (&EpochSignals, Vec<f32>)| [live.push(epoch), whole].concat();
-    let rows = night.iter().zip(whole_night(night)).map(both).collect();
+    let (live, whole) = (LiveFeatures::new(&Baseline::default()).extend(night), final_rows(night));
+    let rows = live.iter().zip(whole.iter()).map(|(live, whole)| [live, whole].concat()).collect();
     Table { names: [names(Form::Live), names(Form::Final)].concat(), rows }
-}
-
-/// The mean of the values that are not missing.
-fn agree(values: impl Iterator<Item = f32>) -> f32 {
-    crate::stats::mean(values.filter(|value| !value.is_nan())).unwrap_or(f32::NAN)
 }

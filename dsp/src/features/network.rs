@@ -9,7 +9,7 @@ use super::measures::Measure::{self, BeatCover, BeatOdd, SinusDisorder, SinusRat
 use super::measures::{Measurer, Measures, Series};
 use super::scale::Scale::{Centred, Rank, Raw, Usual};
 use super::window::Statistic::*;
-use super::{Baseline, Form, LiveColumns, Table, append_whole_night, rate, variability};
+use super::{Baseline, Form, LiveColumns, Rows, Table, fill_whole_night, rate, variability};
 use crate::EpochSignals;
 
 const SETTLING: &Quantity = &Quantity("night.settling", &[Measure::Settling]);
@@ -133,7 +133,7 @@ const SERIES: [(&str, usize); 3] = [
     ("beats.band", variability::BANDS),
     ("beats.wave", variability::INTERVAL_STEPS),
 ];
-const WIDTH: usize = PAST.len() + SERIES[0].1 + SERIES[1].1 + SERIES[2].1 + WHOLE.len();
+const LIVE_WIDTH: usize = PAST.len() + SERIES[0].1 + SERIES[1].1 + SERIES[2].1;
 
 /// The usual size of a step follows about the last two hours.
 const SIZE_EPOCHS: f32 = 240.0;
@@ -169,38 +169,74 @@ impl LiveInputs {
         }
     }
 
-    /// The row of the night's next epoch.
-    pub fn push(&mut self, epoch: &EpochSignals) -> Vec<f32> {
-        let measures = self.measurer.measure(epoch);
-        self.row(&measures)
+    /// Takes the night's next epochs, and gives their measures and their rows.
+    pub fn extend(&mut self, epochs: &[EpochSignals]) -> (Measured, Rows) {
+        let measures = self.measurer.measure_all(epochs);
+        let rows = self.rows(&measures, LIVE_WIDTH);
+        (Measured(measures), rows)
     }
 
-    fn row(&mut self, measures: &Measures) -> Vec<f32> {
-        let mut row = Vec::with_capacity(WIDTH);
-        row.extend(self.columns.push(measures));
-        row.extend(self.rate_size.scale(measures.rate_steps, RATE_STEP_FLOOR));
-        row.extend(measures.bands);
-        row.extend(self.interval_size.scale(measures.interval_steps, INTERVAL_STEP_FLOOR));
-        row
+    fn rows(&mut self, measures: &[Measures], width: usize) -> Rows {
+        let mut rows = Rows::new(measures.len(), width);
+        self.columns.fill(measures, &mut rows);
+        for (row, epoch) in rows.iter_mut().zip(measures) {
+            let (rate, rest) = row[PAST.len()..LIVE_WIDTH].split_at_mut(SERIES[0].1);
+            let (bands, wave) = rest.split_at_mut(SERIES[1].1);
+            rate.copy_from_slice(&self.rate_size.scale(epoch.rate_steps, RATE_STEP_FLOOR));
+            bands.copy_from_slice(&epoch.bands);
+            wave.copy_from_slice(
+                &self.interval_size.scale(epoch.interval_steps, INTERVAL_STEP_FLOOR),
+            );
+        }
+        rows
     }
 }
 
-/// The rows of the final form.
-pub fn whole_night(night: &[EpochSignals]) -> Vec<Vec<f32>> {
-    let (mut live, mut series) = (LiveInputs::new(&Baseline::default()), Series::default());
-    let row = |epoch| {
-        let measures = live.measurer.measure(epoch);
-        series.push(&measures);
-        live.row(&measures)
-    };
-    let mut rows: Vec<_> = night.iter().map(row).collect();
-    append_whole_night(WHOLE, &series, &mut rows);
-    rows
+/// The measures of some epochs. They are the costly part of the live inputs, the final inputs
+/// and the baseline, so a night that needs all three is measured once.
+pub struct Measured(Vec<Measures>);
+
+impl Measured {
+    pub fn of(night: &[EpochSignals]) -> Self {
+        Self(Measurer::default().measure_all(night))
+    }
+
+    /// Keeps the first epochs, whose measures do not depend on the later ones.
+    pub fn truncate(&mut self, epochs: usize) {
+        self.0.truncate(epochs);
+    }
+
+    /// As [`Baseline::learn`], but only what the network reads.
+    pub fn teach(&self, baseline: &mut Baseline) {
+        let usual = PAST.iter().filter(|column| column.scale == Usual);
+        baseline.learn_columns(usual, &Series::of_measures(&self.0));
+    }
+
+    /// The rows of the final form. They start with the `live` ones, which may be known already.
+    pub fn whole_night(&self, live: Option<&Rows>) -> Rows {
+        let width = LIVE_WIDTH + WHOLE.len();
+        let mut rows = match live {
+            None => LiveInputs::new(&Baseline::default()).rows(&self.0, width),
+            Some(live) => {
+                let mut rows = Rows::new(self.0.len(), width);
+                let usual = (0..PAST.len()).filter(|&place| PAST[place].scale == Usual);
+                let usual: Vec<usize> = usual.collect();
+                for (row, live) in rows.iter_mut().zip(live.iter()) {
+                    row[..LIVE_WIDTH].copy_from_slice(live);
+                    // The final form knows no earlier nights.
+                    usual.iter().for_each(|&place| row[place] = f32::NAN);
+                }
+                rows
+            }
+        };
+        fill_whole_night(WHOLE, &Series::of_measures(&self.0), &mut rows, LIVE_WIDTH);
+        rows
+    }
 }
 
 /// Every input, for a sleeper with no earlier nights.
 pub fn table(night: &[EpochSignals]) -> Table {
-    Table { names: names(Form::Final), rows: whole_night(night) }
+    Table { names: names(Form::Final), rows: Measured::of(night).whole_night(None).to_vecs() }
 }
 
 /// The sleeper's usual size of a step, so that a steady heart and a lively one look alike.
@@ -214,10 +250,9 @@ impl StepSize {
     /// The steps in usual sizes, with large ones compressed.
     fn scale<const N: usize>(&mut self, steps: [f32; N], floor: f32) -> [f32; N] {
         let sizes = steps.iter().filter(|step| step.is_finite()).map(|step| step.abs());
-        if let Some(size) = crate::stats::mean(sizes) {
-            self.epochs = (self.epochs + 1.0).min(SIZE_EPOCHS);
-            self.size += (size - self.size) / self.epochs;
-        }
+        let Some(size) = crate::stats::mean(sizes) else { return [f32::NAN; N] };
+        self.epochs = (self.epochs + 1.0).min(SIZE_EPOCHS);
+        self.size += (size - self.size) / self.epochs;
         let usual = self.size + floor;
         steps.map(|step| step / usual).map(|step| step / (1.0 + step.abs()).sqrt())
     }

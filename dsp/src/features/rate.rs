@@ -159,10 +159,14 @@ impl Tracker {
 
 /// Near 1 where the swings match themselves a cycle later and oppose themselves half-way.
 fn cyclicity(swings: &[f32]) -> Option<f32> {
-    let likeness = |lag: usize| {
-        let products = swings.iter().zip(swings.get(lag..)?).map(|(a, b)| a * b);
-        Some(products.sum::<f32>() / swings.len() as f32)
-    };
+    // All lags are summed side by side, which takes as long as one of them.
+    const LAGS: usize = CYCLE_STEPS[CYCLE_STEPS.len() - 1] + 2;
+    let (mut padded, mut sums) = ([0.0; CYCLE_MEMORY + LAGS], [0.0_f32; LAGS]);
+    padded[..swings.len()].copy_from_slice(swings);
+    for later in padded.windows(LAGS).take(swings.len()) {
+        sums = std::array::from_fn(|lag| sums[lag] + later[0] * later[lag]);
+    }
+    let likeness = |lag: usize| (lag <= swings.len()).then(|| sums[lag] / swings.len() as f32);
     let power = likeness(0)? + SWING_FLOOR.powi(2);
     let contrast = |&cycle: &usize| Some((likeness(cycle)? - likeness(cycle / 2)?) / (2.0 * power));
     CYCLE_STEPS.iter().filter_map(contrast).reduce(f32::max)

@@ -1,10 +1,11 @@
 //! Scaling to the sleeper: against the whole night, or against the night so far and earlier ones.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::columns::Column;
 use super::measures::Series;
 use super::{Form, columns};
 use crate::EpochSignals;
@@ -44,9 +45,19 @@ pub struct Baseline {
 impl Baseline {
     /// Takes in a finished night. A nap changes nothing.
     pub fn learn(&mut self, night: &[EpochSignals]) {
-        let series = Series::of_night(night);
-        for column in columns(Form::Live).filter(|column| column.scale != Scale::Raw) {
-            for &source in column.sources() {
+        let scaled = columns(Form::Live).filter(|column| column.scale != Scale::Raw);
+        self.learn_columns(scaled, &Series::of_night(night));
+    }
+
+    pub(super) fn learn_columns<'a>(
+        &mut self,
+        columns: impl Iterator<Item = &'a Column>,
+        series: &Series,
+    ) {
+        // Columns that differ only in their scale share a key, which must learn the night once.
+        let mut learnt = BTreeSet::new();
+        for column in columns {
+            for &source in column.sources().iter().filter(|&&it| learnt.insert(column.key(it))) {
                 let values = sorted(&column.statistic.along(series.of(source), Form::Live));
                 if values.len() >= MIN_EPOCHS {
                     self.blend(column.key(source), &values);
@@ -88,14 +99,16 @@ fn count_below(sorted: &[f32], value: f32) -> usize {
     sorted.partition_point(|&other| other < value)
 }
 
-/// A value on the scale of some sorted ones, of which `below` are lower.
-fn against(sorted: &[f32], below: usize, value: f32, scale: Scale) -> Option<f32> {
+/// A value on the scale of some sorted ones, among which the equal ones have these `places`.
+fn against(sorted: &[f32], places: Range<usize>, value: f32, scale: Scale) -> Option<f32> {
     let median = median(sorted)?;
-    let equal = sorted[below..].iter().take_while(|&&other| other == value);
-    Some(match scale {
-        Scale::Rank => rank(below..below + equal.count(), sorted.len()),
-        _ => value - median,
-    })
+    Some(if scale == Scale::Rank { rank(places, sorted.len()) } else { value - median })
+}
+
+fn places_of(sorted: &[f32], value: f32) -> Range<usize> {
+    let end = sorted.partition_point(|&other| other <= value);
+    let has_equal = sorted[..end].last() == Some(&value);
+    (if has_equal { count_below(sorted, value) } else { end })..end
 }
 
 /// Scales a night's values against each other.
@@ -138,34 +151,41 @@ impl Pool {
         Self { earlier_nights, in_order: VecDeque::new(), sorted: Vec::new() }
     }
 
-    pub fn add_and_scale(&mut self, value: f32, scale: Scale) -> f32 {
-        if scale == Scale::Raw || value.is_nan() {
-            return value;
+    /// Takes the next values, and scales each against those up to it.
+    pub fn add_and_scale(&mut self, values: &mut [f32], scale: Scale) {
+        let present = values.iter_mut().filter(|value| !value.is_nan());
+        match scale {
+            Scale::Raw => {}
+            Scale::Usual => {
+                let usual = median(&self.earlier_nights).unwrap_or(f32::NAN);
+                present.for_each(|value| *value -= usual);
+            }
+            _ => present.for_each(|value| *value = self.scaled(*value, scale)),
         }
-        if scale == Scale::Usual {
-            return median(&self.earlier_nights).map_or(f32::NAN, |usual| value - usual);
-        }
-        let (below, earlier) = (self.add(value), &self.earlier_nights);
-        let (prior, weight) = match against(earlier, count_below(earlier, value), value, scale) {
+    }
+
+    fn scaled(&mut self, value: f32, scale: Scale) -> f32 {
+        let (places, earlier) = (self.add(value), &self.earlier_nights);
+        let (prior, weight) = match against(earlier, places_of(earlier, value), value, scale) {
             Some(prior) => (prior, BASELINE_EPOCHS),
             None if scale == Scale::Rank => (0.0, CAUTION_EPOCHS),
             None => (0.0, 0.0),
         };
-        let tonight = against(&self.sorted, below, value, scale).unwrap_or(0.0);
+        let tonight = against(&self.sorted, places, value, scale).unwrap_or(0.0);
         let epochs = self.sorted.len() as f32;
         (epochs * tonight + weight * prior) / (epochs + weight)
     }
 
-    /// Says how many of the values are lower.
-    fn add(&mut self, value: f32) -> usize {
+    /// Gives the places that the value and its equals now have.
+    fn add(&mut self, value: f32) -> Range<usize> {
         if self.in_order.len() == POOL_EPOCHS
             && let Some(oldest) = self.in_order.pop_front()
         {
             self.sorted.remove(count_below(&self.sorted, oldest));
         }
         self.in_order.push_back(value);
-        let below = count_below(&self.sorted, value);
-        self.sorted.insert(below, value);
-        below
+        let places = places_of(&self.sorted, value);
+        self.sorted.insert(places.end, value);
+        places.start..places.end + 1
     }
 }

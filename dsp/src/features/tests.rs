@@ -47,7 +47,9 @@ fn live_features_never_look_ahead() {
 #[test]
 fn forgetting_old_epochs_changes_no_window() {
     let night = beating(3 * columns::MAX_WINDOW, 60.0, 14.0);
-    let (table, series) = (table(&night), Series::of_night(&night));
+    let (mut live, series) = (LiveFeatures::new(&Baseline::default()), Series::of_night(&night));
+    let rows = night.iter().map(|epoch| live.push(epoch)).collect();
+    let table = Table { names: names(Form::Live), rows };
     for each in columns(Form::Live).filter(|each| each.scale == scale::Scale::Raw) {
         let expected = each.statistic.along(series.of(each.sources()[0]), Form::Live);
         let live = column(&table, &format!("live.{}", each.name()));
@@ -103,6 +105,17 @@ fn earlier_nights_show_at_once_that_the_rate_is_high_but_a_nap_teaches_nothing()
 }
 
 #[test]
+fn a_new_night_moves_the_usual_rate_three_tenths_of_the_way() {
+    let usual_bpm = |nights: &[f32]| {
+        let mut baseline = Baseline::default();
+        nights.iter().for_each(|&bpm| baseline.learn(&beating(400, bpm, 14.0)));
+        baseline.quantiles("Rate.mean1")[7].exp()
+    };
+    let moved = (usual_bpm(&[55.0, 65.0]) / usual_bpm(&[55.0])).ln() / (65.0_f32 / 55.0).ln();
+    assert!((moved - 0.3).abs() < 0.02, "{moved}");
+}
+
+#[test]
 fn absurd_signals_give_no_infinite_feature() {
     let mut random = fastrand::Rng::with_seed(6);
     let absurd = [0.0, -1.0, 1e-3, 1.0, 29.0, 900.0, 1e9, f32::NAN, f32::INFINITY];
@@ -132,7 +145,7 @@ fn network_column(rows: &[Vec<f32>], name: &str) -> Vec<f32> {
 fn the_final_network_starts_from_the_rows_of_the_live_one() {
     let night = beating(120, 60.0, 14.0);
     let mut inputs = network::LiveInputs::new(&Baseline::default());
-    let live: Vec<_> = night[..70].iter().map(|epoch| inputs.push(epoch)).collect();
+    let live: Vec<_> = night[..70].chunks(1).flat_map(|it| inputs.extend(it).1.to_vecs()).collect();
     let (whole, width) = (network::table(&night), network::names(Form::Live).len());
     assert_eq!((live[0].len(), whole.rows[0].len()), (width, whole.names.len()));
     assert_eq!(bits(&whole.rows[..70], width), bits(&live, width));
@@ -140,7 +153,7 @@ fn the_final_network_starts_from_the_rows_of_the_live_one() {
 
 #[test]
 fn the_wave_of_intervals_swings_with_the_breath() {
-    let rows = network::whole_night(&beating(6, 66.0, 12.0));
+    let rows = network::table(&beating(6, 66.0, 12.0)).rows;
     let at = |place| network_column(&rows, &format!("past.beats.wave.at{place}"))[5];
     let wave: Vec<f32> = (0..variability::INTERVAL_STEPS).map(at).collect();
     let likeness = |lag| {
@@ -154,9 +167,9 @@ fn the_wave_of_intervals_swings_with_the_breath() {
 fn earlier_nights_reach_the_network_only_as_the_distance_from_the_usual() {
     let mut baseline = Baseline::default();
     baseline.learn(&beating(400, 55.0, 14.0));
-    let evening = &beating(1, 70.0, 14.0)[0];
-    let [known, new] =
-        [&baseline, &Baseline::default()].map(|it| network::LiveInputs::new(it).push(evening));
+    let evening = &beating(1, 70.0, 14.0);
+    let [known, new] = [&baseline, &Baseline::default()]
+        .map(|it| network::LiveInputs::new(it).extend(evening).1.to_vecs().concat());
     for ((name, known), new) in network::names(Form::Live).iter().zip(known).zip(new) {
         if name.ends_with(".usual") {
             assert!(known.is_finite() && new.is_nan(), "{name}");
@@ -167,4 +180,24 @@ fn earlier_nights_reach_the_network_only_as_the_distance_from_the_usual() {
             assert!((known.exp() - 70.0 / 55.0).abs() < 0.05, "{known}");
         }
     }
+}
+
+#[test]
+fn a_night_that_is_measured_once_gives_the_same_inputs_and_the_same_lesson() {
+    let (mut baseline, night) = (Baseline::default(), beating(450, 62.0, 14.0));
+    baseline.learn(&beating(400, 55.0, 14.0));
+    let (mut measured, live) = network::LiveInputs::new(&baseline).extend(&night);
+    measured.truncate(400);
+    let (reused, fresh) = (measured.whole_night(Some(&live)), network::table(&night[..400]));
+    assert_eq!(bits(&reused.to_vecs(), fresh.names.len()), bits(&fresh.rows, fresh.names.len()));
+
+    let mut taught = baseline.clone();
+    measured.teach(&mut taught);
+    let next_evening = |baseline: &Baseline| {
+        let rows = network::LiveInputs::new(baseline).extend(&night[..3]).1.to_vecs();
+        bits(&rows, rows[0].len())
+    };
+    assert_ne!(next_evening(&taught), next_evening(&baseline));
+    baseline.learn(&night[..400]);
+    assert_eq!(next_evening(&taught), next_evening(&baseline));
 }

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
@@ -204,12 +204,17 @@ fn spectrum(beats: &[Beat], times: &[f32]) -> Option<Vec<f32>> {
     let grid: Vec<f32> = (0..count).map(resample).collect();
     let centre = mean(grid.iter().copied())?;
     let mut bins = vec![Complex32::ZERO; FFT_SIZE];
-    for (index, (bin, interval)) in bins.iter_mut().zip(&grid).enumerate() {
-        let hann = (std::f32::consts::PI * index as f32 / count as f32).sin().powi(2);
+    for ((bin, interval), hann) in bins.iter_mut().zip(&grid).zip(hann(count)) {
         bin.re = hann * (interval / centre - 1.0) * 2.0 / count as f32;
     }
     FFT.process(&mut bins);
     Some(bins[..HIGH_BINS.end + PEAK_BINS].iter().map(Complex32::norm_sqr).collect())
+}
+
+fn hann(length: usize) -> &'static [f32] {
+    static KNOWN: [OnceLock<Vec<f32>>; FFT_SIZE + 1] = [const { OnceLock::new() }; FFT_SIZE + 1];
+    let weight = |index| (std::f32::consts::PI * index as f32 / length as f32).sin().powi(2);
+    KNOWN[length].get_or_init(|| (0..length).map(weight).collect())
 }
 
 /// Gives the log of the breathing rate.

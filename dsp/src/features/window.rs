@@ -83,8 +83,7 @@ impl Statistic {
     }
 
     pub fn along(self, series: &[f32], form: Form) -> Vec<f32> {
-        let mut window = Window::new(self, form);
-        (0..series.len()).map(|epoch| window.at(series, epoch)).collect()
+        Window::new(self, form).along(series, 0)
     }
 }
 
@@ -101,8 +100,16 @@ impl Window {
         Self { statistic, form, calm: (0.0, 0) }
     }
 
+    /// The statistic of each epoch from `first` on.
+    pub fn along(&mut self, series: &[f32], first: usize) -> Vec<f32> {
+        match self.statistic {
+            Statistic::Mean(1) => series[first..].to_vec(),
+            _ => (first..series.len()).map(|epoch| self.at(series, epoch)).collect(),
+        }
+    }
+
     /// NaN wherever the epoch itself lacks the measure, so that a lost sensor is lost at once.
-    pub fn at(&mut self, series: &[f32], epoch: usize) -> f32 {
+    fn at(&mut self, series: &[f32], epoch: usize) -> f32 {
         use Statistic::*;
         let (own, form) = (series[epoch], self.form);
         self.calm.1 = self.calm.1.saturating_sub(1);

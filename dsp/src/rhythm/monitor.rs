@@ -53,6 +53,8 @@ pub struct Heart {
     pub rmssd_ms: Option<f32>,
     /// What is left to stage by where the rhythm is not regular.
     usable_bpm: Option<f32>,
+    /// What it was judged by, which hindsight need not measure again.
+    pulse: Option<Pulse>,
 }
 
 impl Heart {
@@ -98,9 +100,16 @@ impl Monitor {
 
     /// Judges each epoch of a night that is over, from both sides.
     pub fn whole_night<'a>(epochs: impl IntoIterator<Item = &'a EpochSignals>) -> Vec<Heart> {
+        Self::look_back(epochs.into_iter().map(|epoch| (epoch, Heart::default())))
+    }
+
+    /// The same, but faster, for epochs that come with what [`Self::push`] said of them.
+    pub fn look_back<'a>(epochs: impl Iterator<Item = (&'a EpochSignals, Heart)>) -> Vec<Heart> {
         let (mut night, mut earlier) = (Self::default(), &[][..]);
-        for epoch in epochs {
-            night.pulses.push(Pulse::of(earlier, epoch));
+        for (epoch, live) in epochs {
+            // At a night's start or after a gap, the live pulse had other beats before it.
+            let known = live.pulse.filter(|pulse| pulse.earlier_beats == earlier.len());
+            night.pulses.push(known.unwrap_or_else(|| Pulse::of(earlier, epoch)));
             earlier = &epoch.beats;
         }
         let epochs = 0..night.pulses.len();
@@ -142,7 +151,7 @@ impl Monitor {
                 && pulse.disorder.is_none_or(|log_odds| log_odds < PLAIN_DISORDER)
                 && mean(minutes.map(|pulse| pulse.dropped)) < Some(MAX_DROPPED)
         };
-        Heart { rhythm, rmssd_ms: pulse.rmssd_ms.filter(is_sound), usable_bpm }
+        Heart { rhythm, rmssd_ms: pulse.rmssd_ms.filter(is_sound), usable_bpm, pulse: Some(pulse) }
     }
 
     /// A pacemaker that steps in only when the heart slows, or a device's lower limit, still shows
@@ -203,6 +212,9 @@ fn is_irregular(pulses: &[Pulse]) -> bool {
 fn is_paced(pulses: &[Pulse]) -> bool {
     let drift = |pair: &[Pulse]| Some((pair[1].rate_bpm? / pair[0].rate_bpm? - 1.0).abs());
     let drifts = || pulses.windows(2).filter_map(drift);
+    if 2 * drifts().filter(|drift| drift < PACED_DRIFT.end()).count() < drifts().count() {
+        return false;
+    }
     let step = median(pulses.iter().filter_map(|pulse| pulse.step)).unwrap_or_default();
     let limit = (DRIFT_PER_STEP * step).clamp(*PACED_DRIFT.start(), *PACED_DRIFT.end());
     drifts().count() >= STEADY_WINDOW - 2 && median(drifts()).is_some_and(|drift| drift < limit)

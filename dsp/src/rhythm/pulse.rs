@@ -32,8 +32,10 @@ const MAX_NORMAL_STEPS: f32 = 7.0;
 const MAX_NORMAL_SHARE: f32 = 0.1;
 
 /// The measures of one epoch. All but `rate_bpm` need beats.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Pulse {
+    /// How many beats of the epoch before it was measured with.
+    pub earlier_beats: usize,
     pub rate_bpm: Option<f32>,
     pub has_beats: bool,
     /// The median step between neighbouring intervals, as a share of an interval.
@@ -52,9 +54,10 @@ impl Pulse {
     /// `earlier` are the beats of the epoch before.
     pub fn of(earlier: &[Beat], epoch: &EpochSignals) -> Self {
         let (beats, rate_bpm) = (&epoch.beats, epoch.hr_bpm());
+        let earlier_beats = earlier.len();
         if beats.len() < MIN_BEATS {
             let has_beats = rate_bpm.is_none() && !beats.is_empty();
-            return Self { rate_bpm, has_beats, ..Self::default() };
+            return Self { earlier_beats, rate_bpm, has_beats, ..Self::default() };
         }
         let minute = [earlier, beats].concat();
         let logs: Vec<f32> = minute.iter().map(|beat| beat.interval_ms.ln()).collect();
@@ -65,6 +68,7 @@ impl Pulse {
         let odd = f32::from(epoch.odd_beats);
         let all = odd + beats.len() as f32;
         Self {
+            earlier_beats,
             rate_bpm,
             has_beats: true,
             step,
@@ -84,8 +88,12 @@ fn disorder(logs: &[f32], step: f32) -> Option<f32> {
     if step < CALM_STEP {
         return Some(-MAX_LOG_ODDS);
     }
-    let change = |lag: usize| middle(logs.iter().zip(&logs[lag..]).map(|(a, b)| (a - b).abs()));
-    let unexplained = BREATH_LAGS.filter_map(change).reduce(f32::min)?;
+    let changes = |lag: usize| logs.iter().zip(&logs[lag..]).map(|(a, b)| (a - b).abs());
+    // The lowest median. Counting shows far sooner than ranking that a lag does not have it.
+    let unexplained = BREATH_LAGS.clone().try_fold(f32::INFINITY, |lowest, lag| {
+        let lower: u32 = changes(lag).map(|change| u32::from(change < lowest)).sum();
+        if 2 * lower as usize > logs.len() - lag { middle(changes(lag)) } else { Some(lowest) }
+    })?;
     let centre = mean(logs.iter().copied())?;
     let covariance =
         |lag: usize| mean(logs.iter().zip(&logs[lag..]).map(|(a, b)| (a - centre) * (b - centre)));

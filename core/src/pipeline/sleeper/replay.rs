@@ -26,7 +26,6 @@ impl Sleeper {
     }
 
     pub(crate) fn baselines(&mut self) -> &mut Baselines {
-        self.nights.baselines.catch_up();
         &mut self.nights.baselines
     }
 

@@ -11,7 +11,8 @@ use hypnod_drivers::files;
 use serde::Serialize;
 
 use self::agreement::{Agreement, CLASSES, Tally};
-use super::input::{FileFlags, NoNight, progress_bar, stage};
+use super::input::{FileFlags, progress_bar};
+use super::playing::{NoNight, stage};
 use crate::staging::{DEFAULT_MODEL, Models};
 use hypnod_core::record::{Epoch, Stage};
 use hypnod_core::time::epoch_start;

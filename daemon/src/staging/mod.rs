@@ -1,5 +1,7 @@
 //! The models behind the pipeline. A night goes on without them, and takes them up when they load.
 
+mod recorded;
+
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
@@ -8,27 +10,37 @@ use hypnod_models::{Baseline, Live, Model, ModelError, Scored};
 
 use crate::sync::lock;
 use hypnod_core::pipeline::{Rescored, Stager};
+pub(crate) use recorded::recorded;
 
 /// It also gives the live stage for the models that need the whole night.
 pub(crate) const DEFAULT_MODEL: &str = "auto";
 
 /// The models in use, each loaded once however many sleepers it serves.
 #[derive(Clone, Default)]
-pub(crate) struct Models(Arc<Mutex<HashMap<String, Model>>>);
+pub(crate) struct Models {
+    loaded: Arc<Mutex<HashMap<String, Model>>>,
+    are_final_only: bool,
+}
 
 impl Models {
+    /// For work that shows no live stages, which saves a third of it.
+    pub(crate) fn final_only() -> Self {
+        Self { are_final_only: true, ..Self::default() }
+    }
+
     /// Loads a model and whatever it needs for the live stage.
     pub(crate) fn load(&self, name: &str) -> Result<Model, ModelError> {
-        let model = self.get(name).map_or_else(|| Model::load(name), Ok)?;
-        lock(&self.0).insert(name.to_owned(), model.clone());
-        if !model.manifest().stages_live() && name != DEFAULT_MODEL {
+        let load = if self.are_final_only { Model::load_final } else { Model::load };
+        let model = self.get(name).map_or_else(|| load(name), Ok)?;
+        lock(&self.loaded).insert(name.to_owned(), model.clone());
+        if !model.manifest().stages_live() && name != DEFAULT_MODEL && !self.are_final_only {
             self.load(DEFAULT_MODEL)?;
         }
         Ok(model)
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<Model> {
-        lock(&self.0).get(name).cloned()
+        lock(&self.loaded).get(name).cloned()
     }
 
     /// Whether the model reads the breathing waveform, and the bed's.
@@ -61,13 +73,18 @@ impl Staging {
 
     fn whole_night(&self, name: &str, epochs: &[EpochSignals]) -> Result<Rescored, String> {
         let model = self.models.get(name).ok_or("no model could be loaded; run `hypnod check`")?;
-        Ok(Rescored {
-            stages: Some(model.stage_night(epochs).map_err(|error| error.to_string())?),
-            model: model.manifest().name.clone(),
-            experimental: model.manifest().experimental,
-            rough: model.manifest().is_rough(epochs),
-            note: None,
-        })
+        let stages = model.stage_night(epochs).map_err(|error| error.to_string())?;
+        Ok(rescored(&model, epochs, stages))
+    }
+}
+
+fn rescored(model: &Model, epochs: &[EpochSignals], stages: Vec<Option<Scored>>) -> Rescored {
+    Rescored {
+        stages: Some(stages),
+        model: model.manifest().name.clone(),
+        experimental: model.manifest().experimental,
+        rough: model.manifest().is_rough(epochs),
+        note: None,
     }
 }
 
@@ -109,4 +126,6 @@ impl Stager for Unstaged {
     fn night(&mut self, _: &[EpochSignals]) -> Rescored {
         Rescored::default()
     }
+
+    fn teach(&mut self, _: &mut Baseline, _: &[EpochSignals]) {}
 }
