@@ -15,6 +15,8 @@ from hypnod_train.recordings import CREDITS, Recording
 FORMAT = 1
 #: As in hypnod, which refuses a model that misses its known answer by more.
 TOLERANCE = 1e-3
+#: Unpacking a graph takes as long as loading it, so only large ones are packed.
+MAX_UNPACKED_BYTES = 500_000
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ def write_model(folder: Path, manifest: Mapping[str, object], graphs: Mapping[st
     folder.mkdir(parents=True, exist_ok=True)
     entries = {}
     for key, graph in graphs.items():
-        file = f"{key}.onnx.gz"
-        (folder / file).write_bytes(gzip.compress(graph.onnx, mtime=0))
+        is_packed = len(graph.onnx) > MAX_UNPACKED_BYTES
+        file = f"{key}.onnx.gz" if is_packed else f"{key}.onnx"
+        (folder / file).write_bytes(gzip.compress(graph.onnx, mtime=0) if is_packed else graph.onnx)
         inputs = [{"shape": each.shape, "values": _flat(each)} for each in graph.question]
         known = {"inputs": inputs, "output": _flat(graph.answer)}
         entries[key] = {"file": file, "features": list(graph.features), "known_answer": known}

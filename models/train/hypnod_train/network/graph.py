@@ -72,34 +72,52 @@ class _Writer:
         return self.graph.to_float(self.op("IsNaN", self.op("Gather", FEATURES, columns, axis=1)))
 
     def add_features(self, total: object, columns: np.ndarray, matrix: np.ndarray) -> str:
-        """A product with rows of zeros for the other features is faster than picking these."""
-        wide = np.zeros((self.width, matrix.shape[1]))
-        wide[columns] = matrix
-        return self.op("Gemm", self.scaled, wide, total)
+        """A product with rows of zeros for the features in between is faster than picking these."""
+        first, end = int(columns.min()), int(columns.max()) + 1
+        wide = np.zeros((end - first, matrix.shape[1]))
+        wide[columns - first] = matrix
+        return self.op("Gemm", self.op("Slice", self.scaled, [first], [end], [1]), wide, total)
 
-    def pooled_wave(self) -> str:
+    def add_wave(self, total: str) -> str:
+        """Only for the epochs that have beats. Plain products are faster here than `Conv`."""
         wave = self.layout.wave
-        image = self.op("Slice", self.scaled, [wave.start], [wave.stop], [1])
-        image, length = self.op("Unsqueeze", image, [0, 1]), wave.stop - wave.start
-        for number, (size, stride, channels) in enumerate(WAVE_LAYERS):
-            kernel = self.weights[f"wave{number}"].reshape(size, -1, channels).T[:, :, None]
-            bias = self.weights[f"wave{number}.bias"]
-            image = self.op("Relu", self.op("Conv", image, kernel, bias, strides=[1, stride]))
-            length = (length - size) // stride + 1
-        # AveragePool would round one epoch differently from many.
-        mean = self.op("MatMul", image, np.full((length, 1), 1 / length))
-        largest = self.op("MaxPool", image, kernel_shape=[1, length])
-        pooled = self.op("Squeeze", self.op("Concat", mean, largest, axis=1), [0, 3])
-        return self.dense("pooled", self.op("Transpose", pooled))
+        has_wave = self.op("Not", self.op("IsNaN", self.op("Gather", FEATURES, wave.start, axis=1)))
+        epochs = self.op("Transpose", self.op("NonZero", has_wave))
+        steps = self.op("Slice", self.scaled, [wave.start], [wave.stop], [1])
+        hidden, places = self.first_wave_layer(self.op("GatherND", steps, epochs))
+        for number, (size, _, _) in enumerate(WAVE_LAYERS[1:], 1):
+            patches = self.op("Reshape", hidden, [-1, len(self.weights[f"wave{number}"])])
+            hidden, places = self.op("Relu", self.dense(f"wave{number}", patches)), places // size
+        of_mean, of_largest = np.split(self.weights["pooled"], 2)
+        flat = self.op("Reshape", hidden, [-1, places * len(of_mean)])
+        largest = self.op("Reshape", hidden, [-1, places, len(of_mean)])
+        largest = self.op("ReduceMax", largest, axes=[1], keepdims=0)
+        pooled = self.op("Gemm", largest, of_largest, self.weights["pooled.bias"])
+        pooled = self.op("Gemm", flat, np.tile(of_mean, (places, 1)), pooled, alpha=1 / places)
+        return self.op("ScatterND", total, epochs, pooled, reduction="add")
+
+    def first_wave_layer(self, steps: str) -> tuple[str, int]:
+        """Gives the layer and its number of places. Each row is a patch of the next layer."""
+        (size, stride, channels), (together, _, _) = WAVE_LAYERS[:2]
+        block = together * stride
+        blocks = (self.layout.wave.stop - self.layout.wave.start) // block
+        kernels = np.zeros((2 * block, together, channels))
+        for place in range(together):
+            kernels[place * stride : place * stride + size, place] = self.weights["wave0"]
+        earlier = np.arange(blocks - 1)
+        pairs = self.op("Reshape", steps, [-1, blocks, block])
+        pairs = self.op("Gather", pairs, np.stack([earlier, earlier + 1], axis=1), axis=1)
+        patches = self.op("Reshape", pairs, [-1, 2 * block])
+        bias = np.tile(self.weights["wave0.bias"], together)
+        layer = self.op("Gemm", patches, kernels.reshape(2 * block, -1), bias)
+        return self.op("Relu", layer), len(earlier) * together
 
     def embed(self) -> str:
         past, matrix = self.layout.past, self.weights["embed"]
-        has_wave = self.op("Sub", 1.0, self.missing([self.layout.wave.start]))
-        total = self.op("Mul", self.pooled_wave(), has_wave)
-        total = self.add_features(total, past, matrix[: len(past)])
         flags = self.missing(self.layout.flagged)
-        flagged = self.op("Gemm", flags, matrix[len(past) :], self.weights["embed.bias"])
-        return self.op("Relu", self.dense("mix", self.op("Relu", self.op("Add", total, flagged))))
+        total = self.op("Gemm", flags, matrix[len(past) :], self.weights["embed.bias"])
+        total = self.add_wave(self.add_features(total, past, matrix[: len(past)]))
+        return self.op("Relu", self.dense("mix", self.op("Relu", total)))
 
     def remember(self, embedded: str) -> tuple[str, str]:
         biases = np.concatenate([self.weights["gates.bias"], self.weights["recurrent.bias"]])
