@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use hypnod_core::time::{seconds, timestamp};
 use jiff::Timestamp;
+use tokio::time::{Interval, MissedTickBehavior};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Clock {
@@ -56,6 +57,14 @@ impl Clock {
 
     pub(crate) fn speed(&self) -> f64 {
         self.speed
+    }
+
+    /// Ticks at once, and then in step with all others of this real `period`, so that one
+    /// wake-up serves them all.
+    pub(crate) fn ticks(&self, period: Duration) -> Interval {
+        let mut ticks = tokio::time::interval_at(self.began.into(), period);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        ticks
     }
 
     /// The real time in which this clock advances by `span`.

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::mpsc;
-use tokio::time::{MissedTickBehavior, interval, timeout};
+use tokio::time::timeout;
 
 use super::delivery::Delivery;
 use super::message::{Audience, Kind, Message};
@@ -126,8 +126,7 @@ impl Watch {
     }
 
     pub(super) async fn run(mut self) {
-        let mut ticks = interval(self.hub.clock.real(PERIOD).max(MIN_REAL_PERIOD));
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut ticks = self.hub.clock.ticks(self.hub.clock.real(PERIOD).max(MIN_REAL_PERIOD));
         loop {
             tokio::select! {
                 update = self.updates.recv() => self.hear(update),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::{RecvError, TryRecvError};
-use tokio::time::{Interval, MissedTickBehavior};
+use tokio::time::Interval;
 
 use super::retained::Retained;
 use super::topics::{Message, Topics};
@@ -25,14 +25,14 @@ pub(super) struct Feed {
     pub retained: Retained,
     /// Live messages that wait for a connection, each with the steady time of its making.
     held: VecDeque<(f64, Message)>,
-    /// Made on first use, since it needs the runtime.
-    ticks: Option<Interval>,
+    ticks: Interval,
 }
 
 impl Feed {
     pub(super) fn new(hub: Arc<Hub>, topics: Topics) -> Self {
         let (updates, retained) = (hub.subscribe(), Retained::new(topics, &hub.config.sleepers));
-        let mut feed = Self { hub, updates, retained, held: VecDeque::new(), ticks: None };
+        let ticks = hub.clock.ticks(STATUS_PERIOD);
+        let mut feed = Self { hub, updates, retained, held: VecDeque::new(), ticks };
         for status in feed.hub.status().sleepers {
             // The demo's earlier nights only fill its pages; its subscriber waits for the new one.
             let night = feed.last_night(&status.id).filter(|_| !feed.hub.simulated);
@@ -43,17 +43,12 @@ impl Feed {
 
     /// The next messages, maybe none. Safe to cancel.
     pub(super) async fn next(&mut self) -> Vec<Message> {
-        let ticks = self.ticks.get_or_insert_with(|| {
-            let mut ticks = tokio::time::interval(STATUS_PERIOD);
-            ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-            ticks
-        });
         tokio::select! {
             update = self.updates.recv() => match update {
                 Ok(update) => self.hear(&update),
                 Err(RecvError::Lagged(_) | RecvError::Closed) => self.catch_up(),
             },
-            _ = ticks.tick() => self.look(),
+            _ = self.ticks.tick() => self.look(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 use std::sync::Arc;
-use std::sync::mpsc::SyncSender;
+use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -43,7 +43,10 @@ impl Outputs {
         // It lives as long as the hub, so that a post which is under way at a reload arrives.
         tokio::spawn(async move {
             while let Some(request) = requests.recv().await {
-                let _ = block_in_place(|| inputs.send(Input::Request(request)));
+                // Getting ready to block wakes another thread, which costs more than the request.
+                if let Err(TrySendError::Full(input)) = inputs.try_send(Input::Request(request)) {
+                    let _ = block_in_place(|| inputs.send(input));
+                }
             }
         });
         Ok(Self { hub, tasks })
