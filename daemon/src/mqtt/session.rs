@@ -112,7 +112,11 @@ impl<'a> Session<'a> {
         hub.save_ward();
         let rest = self.feed.rest();
         self.send(rest)?;
-        self.end_replay()?;
+        // Just after a start, it is not known yet which nights the broker has.
+        while self.replay.is_some() {
+            let incoming = self.connection.next().await?;
+            self.hear(incoming).await?;
+        }
         if !hub.is_reloading() {
             self.send([Message::retained(topics.status(), "offline")])?;
         }

@@ -35,7 +35,7 @@ fn a_night_is_published_in_order_and_once_and_can_be_forgotten() {
 
     let times: Vec<_> = listener.json_on("/left/epoch").iter().map(time).collect();
     let stored: Vec<_> = stored["epochs"].as_array().unwrap().iter().map(time).collect();
-    assert!(stored.len() > 180);
+    assert!(stored.len() > 2 * 50, "the night and the break after it");
     assert_eq!(times[..stored.len()], stored);
     let events = listener.json_on("/left/event");
     let events: Vec<_> = events.iter().map(|event| event["event_type"].as_str().unwrap()).collect();
@@ -55,7 +55,7 @@ fn a_night_is_published_in_order_and_once_and_can_be_forgotten() {
     listener.wait_until("hypnod/bedroom/status", "online");
     daemon.stop();
     catch_up(&listener);
-    assert_eq!(listener.on("/left/night").len(), 1, "a restart is not another night");
+    assert_eq!(listener.json_on("/left/night"), [night], "a restart is not another night");
 
     stdout(daemon.command("forget").args(["--sleeper", "left", "--all"]));
     let left = retained(&broker);
