@@ -45,10 +45,10 @@ fn an_alert_repeats_and_escalates_across_a_restart_until_its_button_is_pressed()
 #[test]
 fn someone_who_never_came_back_is_first_in_the_summary() {
     let web = Server::new(Protocol::Http, &Authority::new()).start();
-    let node = play([empty_bed(5), steady_sleeper(65)].concat());
-    let care = "[sleeper.care]\nsummary_at = '05:30'\nout_of_bed_min = 30\n";
+    let node = play([empty_bed(5), steady_sleeper(25)].concat());
+    let care = "[sleeper.care]\nsummary_at = '05:10'\nout_of_bed_min = 10\n";
     let config = format!("{SHORT_NIGHTS}{}{care}{}", node.sleeper("mum"), webhook(&web));
-    let _daemon = Daemon::run(&config, &from("2026-01-06T03:30:00Z"));
+    let _daemon = Daemon::run(&config, &from("2026-01-06T04:14:00Z"));
     let posts = json(&web.wait_for("\"summary\","));
     let (title, text) = (posts[1]["title"].as_str().unwrap(), posts[1]["text"].as_str().unwrap());
     assert!(title.starts_with("Open alert: mum left the bed at 04:4"), "{title}");
@@ -59,10 +59,10 @@ fn someone_who_never_came_back_is_first_in_the_summary() {
 fn an_outage_is_named_in_the_first_message_and_in_the_summary() {
     let web = Server::new(Protocol::Http, &Authority::new()).start();
     let node = play([empty_bed(5), steady_sleeper(200)].concat());
-    let care = "[sleeper.care]\nsummary_at = '04:00'\nsilent_min = 20\n";
+    let care = "[sleeper.care]\nsummary_at = '03:30'\nsilent_min = 20\n";
     let config = format!("{SHORT_NIGHTS}{}{care}{}", node.sleeper("mum"), webhook(&web));
     let mut daemon = Daemon::run(&config, &from("2026-01-05T23:00:00Z"));
-    wait_for("half an hour", || (node.played_s() > 1800).then_some(()));
+    wait_for("20 minutes", || (node.played_s() > 1200).then_some(()));
     daemon.kill();
     daemon.start(&from("2026-01-06T03:00:00Z"));
 

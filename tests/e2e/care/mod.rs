@@ -53,7 +53,7 @@ fn one_summary_arrives_though_the_servers_are_down_and_the_daemon_restarts() {
         webhook(&web)
     );
     // The clocks go forward in the middle of this night.
-    let mut daemon = Daemon::run(&config, &from("2026-03-29T00:10:00Z"));
+    let mut daemon = Daemon::run(&config, &from("2026-03-29T00:40:00Z"));
     let fault = wait_for("a failed try", || daemon.status()["faults"].get("care.mum").cloned());
     daemon.kill();
 
@@ -74,7 +74,7 @@ fn one_summary_arrives_though_the_servers_are_down_and_the_daemon_restarts() {
     let post = &json(&posts)[0];
     assert!(post["kind"] == "summary" && post["sleeper"] == "mum", "{post}");
     let summary = &post["night"]["summary"];
-    assert!((65.0..75.0).contains(&summary["time_in_bed_min"].as_f64().unwrap()), "{summary}");
+    assert!((23.0..29.0).contains(&summary["time_in_bed_min"].as_f64().unwrap()), "{summary}");
     let Delivery { head, body, .. } = &mails[0];
     assert!(
         head.contains("Subject: <b>\"Mum\" {{ 1 }} ") && head.contains("(Sun 29 Mar)"),
@@ -95,8 +95,8 @@ fn the_chosen_time_tells_of_a_night_an_empty_bed_and_a_silent_sensor() {
     let care = format!("[sleeper.care]\nsummary_at = '07:00'\n{}", webhook(&web));
     let [slept, away] = [short_night(), empty_bed(1)].map(play);
     let sleepers = [slept.sleeper("ada"), away.sleeper("bo"), unplugged("cy")];
-    let config = format!("{BERLIN}[night]\nshortest_main_min = 45\n{}{care}", sleepers.join(&care));
-    let _daemon = Daemon::run(&config, &from("2026-01-06T04:10:00Z"));
+    let config = format!("{BERLIN}[night]\nshortest_main_min = 20\n{}{care}", sleepers.join(&care));
+    let _daemon = Daemon::run(&config, &from("2026-01-06T05:10:00Z"));
 
     web.wait_for("Nobody was in bo's bed");
     web.wait_for("No news of cy: the sensor was silent");

@@ -13,8 +13,8 @@ use crate::support::{Daemon, Listener, Node, empty_bed, steady_sleeper, wait_for
 /// Any faster, and a loaded machine's hiccup is a silence long enough to end the night.
 const SPEED: &str = "200";
 
-/// Rules under which an hour is a night, and ends soon after getting up.
-pub const SHORT_NIGHTS: &str = "[night]\nlongest_break_min = 20\nshortest_main_min = 45\n";
+/// Rules under which 20 minutes are a night, and ends soon after getting up.
+pub const SHORT_NIGHTS: &str = "[night]\nlongest_break_min = 20\nshortest_main_min = 20\n";
 
 pub fn play(records: Vec<String>) -> Node {
     Node::play(records, SPEED.parse().unwrap())
@@ -25,9 +25,10 @@ pub fn from(start: &str) -> [&str; 4] {
     ["--speed", SPEED, "--start", start]
 }
 
-/// An empty bed, then 70 min in it with one trip of 8 min.
+/// An empty bed, then 26 min in it with one trip of 7 min. What needs a whole night is tested in
+/// the core, where no time has to pass.
 pub fn short_night() -> Vec<String> {
-    [empty_bed(10), steady_sleeper(40), empty_bed(8), steady_sleeper(30)].concat()
+    [empty_bed(4), steady_sleeper(16), empty_bed(7), steady_sleeper(10)].concat()
 }
 
 /// A sleeper on a mat that speaks on `mats/<id>`.
