@@ -14,17 +14,21 @@ import tempfile
 import time
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import apple_export
 import numpy as np
-from rig import DATA, HYPNOD, REPEATS, ROOT, cost
+from rig import DATA, HYPNOD, REPEATS, ROOT, Cost, cost, cost_once, median
 
 HOURS = 8
 BCG_HZ = 250
 DAY_S = 24 * 3600
 FURTHER_NIGHTS = 20
+#: 22:00 UTC on a day in 2026.
+EVENING_S = 1_767_650_400
+ROUNDS = 15
+SLEEPER = '[[sleeper]]\nid = "one"\n[[sleeper.sensor]]\nkind = "push"\ntoken = "benchmark-token"\n'
 
 
 def beats() -> Iterator[str]:
@@ -32,16 +36,41 @@ def beats() -> Iterator[str]:
     night = DATA / "home/rr/03_20231105_RR.csv.gz"
     times = np.cumsum(np.loadtxt(night, delimiter=",", skiprows=1, usecols=2))
     times = times[times < HOURS * 3600]
-    with tempfile.NamedTemporaryFile(suffix=".beats.csv") as file:
-        np.savetxt(file.name, times, fmt="%.3f", header="t_s", comments="")
-        cpu_s, megabytes = cost(HYPNOD, "analyze", file.name, "--format", "json")
-        days = np.concatenate([times + day * DAY_S for day in range(1 + FURTHER_NIGHTS)])
-        np.savetxt(file.name, days, fmt="%.3f", header="t_s", comments="")
-        all_s, _ = cost(HYPNOD, "analyze", file.name, "--format", "json")
-    further_s = (all_s - cpu_s) / FURTHER_NIGHTS
-    yield f"hypnod analyze: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
-    yield f"each further night in the same file: {further_s:.3f} s of CPU"
+    with tempfile.TemporaryDirectory(dir=ROOT / "target") as folder:
+        one, many = Path(folder, "one.beats.csv"), Path(folder, "many.beats.csv")
+        for file, nights in ((one, 1), (many, 1 + FURTHER_NIGHTS)):
+            dated = np.concatenate([EVENING_S + day * DAY_S + times for day in range(nights)])
+            np.savetxt(file, dated, fmt="%.3f", header="time", comments="")
 
+        def analyze(file: Path, form: str = "json") -> Cost:
+            return cost_once(HYPNOD, "analyze", file, "--format", form)
+
+        def imported(file: Path) -> Cost:
+            config = Path(tempfile.mkdtemp(dir=folder), "hypnod.toml")
+            config.write_text(f'data_dir = "data"\ntimezone = "UTC"\n{SLEEPER}')
+            return cost_once(HYPNOD, "import", "--config", config, file)
+
+        def further(run: Callable[[Path], Cost]) -> Cost:
+            pairs = zip(run(one)[:2], run(many)[:2], strict=True)
+            return Cost(*((whole - first) / FURTHER_NIGHTS for first, whole in pairs))
+
+        works: dict[str, Callable[[], Cost]] = {
+            "SleepECG's warm stage()": sleepecg_on(times),
+            "hypnod analyze, as JSON": lambda: analyze(one),
+            "as text, which has no live stages": lambda: analyze(one, "text"),
+            "each further night of analyze, as JSON": lambda: further(analyze),
+            "each further night, as text": lambda: further(lambda file: analyze(file, "text")),
+            "each further night of import": lambda: further(imported),
+        }
+        # In turns, so that a busy moment of the machine slows all alike.
+        rounds = [[work() for work in works.values()] for _ in range(ROUNDS)]
+    (peer_name, peer), *ours = zip(works, map(median, zip(*rounds, strict=True)), strict=True)
+    yield f"{peer_name}: {peer}"
+    for name, own in ours:
+        yield f"{name}: {own}; SleepECG takes {peer.times(own)}"
+
+
+def sleepecg_on(times: np.ndarray) -> Callable[[], Cost]:
     # Its other backend, PyTorch, is several gigabytes. Loading takes seconds, so it is done late.
     os.environ["KERAS_BACKEND"] = "tensorflow"
     import sleepecg
@@ -50,15 +79,15 @@ def beats() -> Iterator[str]:
     record = sleepecg.SleepRecord(
         sleep_stage_duration=30, recording_start_time=datetime.time(23), heartbeat_times=times
     )
-    spans = []
-    for _ in range(1 + REPEATS):
-        began = time.process_time()
+
+    def stage() -> Cost:
+        began, began_cpu = time.perf_counter(), time.process_time()
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             sleepecg.stage(classifier, record)
-        spans.append(time.process_time() - began)
-    peer_s = statistics.median(spans[1:])
-    yield f"SleepECG's warm stage(): {peer_s:.2f} s of CPU, {peer_s / cpu_s:.1f} times hypnod's"
-    yield f"that is {peer_s / further_s:.1f} times a further night's"
+        return Cost(time.perf_counter() - began, time.process_time() - began_cpu)
+
+    stage()
+    return stage
 
 
 def raw() -> Iterator[str]:
@@ -69,9 +98,8 @@ def raw() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         file, rate = Path(folder, "bed.csv"), ["--rate", str(BCG_HZ)]
         file.write_text("\n".join(["bcg", *rows, ""]))
-        cpu_s, megabytes = cost(HYPNOD, "analyze", file, *rate, "--format", "json")
-        yield f"file to stages: {cpu_s:.2f} s of CPU, {megabytes:.0f} MB"
-        cpu_s, _ = cost(HYPNOD, "beats", file, *rate, "--method", "cwt")
+        yield f"file to stages: {cost(HYPNOD, 'analyze', file, *rate, '--format', 'json')}"
+        cpu_s = cost(HYPNOD, "beats", file, *rate, "--method", "cwt").cpu_s
         yield f"hypnod beats --method cwt, reading the file included: {cpu_s:.2f} s of CPU"
         peer = [sys.executable, str(Path(__file__).with_name("cwt_peer.py")), str(file), *rate]
         runs = [json.loads(subprocess.check_output(peer)) for _ in range(REPEATS)]
@@ -92,11 +120,10 @@ def export() -> Iterator[str]:
         subprocess.run([sys.executable, generator, "2000", xml], check=True)
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.write(xml, "apple_health_export/export.xml")
-        cpu_s, peak = cost(HYPNOD, "analyze", packed, "--format", "json", repeats=1)
-        yield f"analyze: {cpu_s:.0f} s of CPU, {peak:.0f} MB"
+        yield f"analyze: {cost_once(HYPNOD, 'analyze', packed, '--format', 'json')}"
         # With no such model, it stops when the whole file has been read.
-        cpu_s, _ = cost(HYPNOD, "analyze", packed, "--model", "none", repeats=1, must_work=False)
-        yield f"inflating and parsing alone: {cpu_s:.0f} s of CPU"
+        reading = cost_once(HYPNOD, "analyze", packed, "--model", "none", must_work=False)
+        yield f"inflating and parsing alone: {reading}"
 
 
 def auto_export() -> Iterator[str]:
@@ -113,5 +140,4 @@ def auto_export() -> Iterator[str]:
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         file.write(json.dumps({"data": {"metrics": [metric]}}))
         file.flush()
-        cpu_s, peak = cost(HYPNOD, "analyze", file.name, "--format", "json", repeats=1)
-    yield f"analyze: {cpu_s:.0f} s of CPU, {peak:.0f} MB"
+        yield f"analyze: {cost_once(HYPNOD, 'analyze', file.name, '--format', 'json')}"

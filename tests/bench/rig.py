@@ -1,17 +1,18 @@
 """What the benchmarks share: the program, its cost, a broker and stand-in sensors."""
 
 import os
+import resource
 import socket
 import statistics
 import subprocess
 import tempfile
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parents[2]
 HYPNOD = os.environ.get("HYPNOD_BIN", str(ROOT / "target/release/hypnod"))
@@ -19,20 +20,40 @@ DATA = Path(os.environ.get("HYPNOD_DATA", ROOT.parent / "shared/data"))
 REPEATS = 5
 
 
-def cost(
-    *command: str | Path, repeats: int = REPEATS, must_work: bool = True
-) -> tuple[float, float]:
-    """The median CPU seconds and peak megabytes of a whole process."""
-    runs = []
-    for _ in range(repeats):
-        # GNU time, since a child of this process would start with this one's peak memory.
-        timed = ["/usr/bin/time", "--format", "%U %S %M", *command]
-        done = subprocess.run(
-            timed, check=must_work, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        )
-        user_s, system_s, peak_kb = map(float, done.stderr.splitlines()[-1].split())
-        runs.append((user_s + system_s, peak_kb * 1024 / 1e6))
-    return statistics.median(run[0] for run in runs), statistics.median(run[1] for run in runs)
+class Cost(NamedTuple):
+    elapsed_s: float
+    cpu_s: float
+    megabytes: float = 0
+
+    def __str__(self) -> str:
+        memory = f", {self.megabytes:.0f} MB" if self.megabytes else ""
+        return f"{self.elapsed_s:.3g} s ({self.cpu_s:.3g} s of CPU){memory}"
+
+    def times(self, other: "Cost") -> str:
+        elapsed, cpu = self.elapsed_s / other.elapsed_s, self.cpu_s / other.cpu_s
+        return f"{elapsed:.1f} times as long ({cpu:.1f} times the CPU)"
+
+
+def median(costs: Iterable[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def cost_once(*command: str | Path, must_work: bool = True) -> Cost:
+    """Of a whole process."""
+
+    def now() -> tuple[float, float]:
+        used = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.perf_counter(), used.ru_utime + used.ru_stime
+
+    # GNU time, since a child of this process would start with this one's peak memory.
+    timed, began = ["/usr/bin/time", "--format", "%M", *command], now()
+    done = subprocess.run(timed, check=must_work, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    elapsed_s, cpu_s = (end - start for start, end in zip(began, now(), strict=True))
+    return Cost(elapsed_s, cpu_s, int(done.stderr.splitlines()[-1]) * 1024 / 1e6)
+
+
+def cost(*command: str | Path) -> Cost:
+    return median(cost_once(*command) for _ in range(REPEATS))
 
 
 def free_port() -> int:
