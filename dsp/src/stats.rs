@@ -33,30 +33,45 @@ fn ranked(
     values: impl IntoIterator<Item = f32>,
     rank: impl Fn(usize) -> usize,
 ) -> Option<(usize, [f32; 2])> {
-    const FEW: usize = 16;
-    let mut keys = values.into_iter().map(sort_key).fuse();
-    let mut few = [i32::MAX; FEW];
-    let count = few.iter_mut().zip(&mut keys).map(|(slot, key)| *slot = key).count();
-    let Some(one_more) = keys.next() else {
-        // Counting in lanes has no branch to guess wrong, which is most of what sorting costs.
-        let mut lower = [0_i32; FEW];
-        for key in &few[..count] {
-            lower.iter_mut().zip(&few).for_each(|(lower, other)| *lower += i32::from(key < other));
+    const FEW: usize = 128;
+    let (mut few, mut count, mut more) = ([i32::MAX; FEW], 0_usize, Vec::new());
+    values.into_iter().map(sort_key).for_each(|key| {
+        match few.get_mut(count) {
+            Some(slot) => *slot = key,
+            None => more.push(key),
         }
-        let at = |rank: usize| {
-            let within = |(&lower, &key)| if lower <= rank as i32 { key } else { i32::MIN };
-            from_sort_key(lower.iter().zip(&few).map(within).fold(i32::MIN, i32::max))
-        };
-        let last = count.checked_sub(1)?;
-        return Some((count, [at(rank(count)), at(last.min(rank(count) + 1))]));
+        count += 1;
+    });
+    let (last, rank) = (count.checked_sub(1)?, rank(count));
+    let [key, next] = if count <= FEW {
+        ranked_by_counting(&few[..count.next_multiple_of(LANES)], rank)
+    } else {
+        more.extend(few);
+        let (_, &mut key, above) = more.select_nth_unstable(rank);
+        [key, above.iter().copied().min().unwrap_or(key)]
     };
-    let mut all = Vec::with_capacity(FEW + 1 + keys.size_hint().1.unwrap_or(0));
-    all.extend(few);
-    all.push(one_more);
-    all.extend(keys);
-    let count = all.len();
-    let (_, &mut key, above) = all.select_nth_unstable(rank(count));
-    Some((count, [key, above.iter().copied().min().unwrap_or(key)].map(from_sort_key)))
+    Some((count, [key, if rank == last { key } else { next }].map(from_sort_key)))
+}
+
+const LANES: usize = 8;
+
+/// Closes in on the rank from both sides. Counting in lanes has no branch to guess wrong, which
+/// is most of what sorting costs. The keys are padded with the highest there can be.
+fn ranked_by_counting(keys: &[i32], rank: usize) -> [i32; 2] {
+    let count_below = |limit: i32| {
+        let mut counts = [0; LANES];
+        for lanes in keys.as_chunks::<LANES>().0 {
+            counts = std::array::from_fn(|lane| counts[lane] + u32::from(lanes[lane] < limit));
+        }
+        counts.iter().sum::<u32>() as usize
+    };
+    let (mut low, mut high) = (i32::MIN, i32::MAX);
+    for &key in keys {
+        if (low < key) & (key < high) {
+            *(if count_below(key) <= rank { &mut low } else { &mut high }) = key;
+        }
+    }
+    [low, if count_below(high) > rank + 1 { low } else { high }]
 }
 
 /// An integer that sorts as `f32::total_cmp` does, and faster.
@@ -99,7 +114,7 @@ mod tests {
     #[test]
     fn a_rank_is_the_place_in_the_sorted_values_whatever_their_count() {
         let mut random = fastrand::Rng::with_seed(1);
-        for count in 1..50 {
+        for count in (1..50).chain(120..140) {
             let values: Vec<_> = (0..count).map(|_| f32::from(random.i8(-9..9)) / 4.0).collect();
             let mut sorted = values.clone();
             sorted.sort_by(f32::total_cmp);

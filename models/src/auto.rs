@@ -43,22 +43,23 @@ impl System {
 
 /// One of a model's two graphs.
 pub(crate) struct Auto {
-    system: System,
+    pub system: System,
     manifest: Arc<Manifest>,
-    graph: Graph,
+    pub graph: Graph,
     /// Empty for the final graph.
     state_shape: Vec<usize>,
 }
 
 impl Auto {
-    pub fn load(
+    /// The graph is not loaded yet.
+    pub fn find(
         folder: &Folder,
         manifest: &Arc<Manifest>,
         system: System,
         form: Form,
     ) -> Result<Self, ModelError> {
         let key = if form == Form::Live { "live" } else { "final" };
-        let graph = Graph::load(folder, manifest, key, &system.names(form))?;
+        let graph = Graph::find(folder, manifest, key, &system.names(form))?;
         let entry = &manifest.graphs[key];
         let known = &entry.known_answer;
         let epochs = known.inputs.first().and_then(|input| input.shape.first());
@@ -96,10 +97,6 @@ impl WholeNight for Auto {
             System::Classic => features::final_rows(night),
             System::Network => Measured::of(night).whole_night(None),
         })
-    }
-
-    fn as_network(&self) -> Option<&Auto> {
-        matches!(self.system, System::Network).then_some(self)
     }
 }
 

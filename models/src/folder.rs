@@ -12,6 +12,7 @@ static SHIPPED: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/shi
 
 const MANIFEST: &str = "manifest.json";
 
+#[derive(Clone)]
 pub(crate) enum Folder {
     Shipped(&'static str),
     OnDisk(PathBuf),

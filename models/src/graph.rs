@@ -1,4 +1,4 @@
-//! One ONNX graph, loaded and checked against its known answer.
+//! One ONNX graph. It is checked against its known answer before it gives any other.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -8,7 +8,7 @@ use ort::value::TensorRef;
 
 use crate::error::one_line;
 use crate::folder::Folder;
-use crate::manifest::{GraphEntry, KnownAnswer};
+use crate::manifest::GraphEntry;
 use crate::{Manifest, ModelError, runtime};
 
 /// Processors round differently, by far less than this.
@@ -19,8 +19,10 @@ pub(crate) type Input<'a> = (&'a [usize], &'a [f32]);
 
 /// A graph whose inputs and outputs are all tensors of `f32`.
 pub(crate) struct Graph {
-    model: String,
-    session: Mutex<Session>,
+    folder: Folder,
+    entry: GraphEntry,
+    /// `None` until it is loaded.
+    session: Mutex<Option<Session>>,
     /// Where each of the graph's features stands in a row of the feature set.
     columns: Vec<usize>,
 }
@@ -33,17 +35,30 @@ impl Graph {
         key: &str,
         available: &[String],
     ) -> Result<Self, ModelError> {
+        let graph = Self::find(folder, manifest, key, available)?;
+        graph.make_ready().map(|()| graph)
+    }
+
+    /// The same, but the graph is loaded only when it is first run or made ready.
+    pub fn find(
+        folder: &Folder,
+        manifest: &Manifest,
+        key: &str,
+        available: &[String],
+    ) -> Result<Self, ModelError> {
         let entry = manifest.graphs.get(key);
         let entry = entry.ok_or_else(|| folder.refuse(format!("it has no `{key}` graph")))?;
         let columns = find_columns(entry, available).map_err(|cause| folder.refuse(cause))?;
-        let environment = runtime::environment()?;
-        let session = open(&environment, &folder.read(&entry.file)?)
-            .map_err(|error| folder.refuse(format!("{}: {error}", entry.file)))?;
-        let graph = Self { model: folder.name(), session: Mutex::new(session), columns };
-        graph
-            .check(&entry.known_answer)
-            .map_err(|cause| folder.refuse(format!("{} {cause}", entry.file)))?;
-        Ok(graph)
+        Ok(Self {
+            folder: folder.clone(),
+            entry: entry.clone(),
+            session: Mutex::default(),
+            columns,
+        })
+    }
+
+    pub fn make_ready(&self) -> Result<(), ModelError> {
+        self.with_session(|_| Ok(()))
     }
 
     /// Runs the graph on its own features out of `rows`, followed by any `further` inputs.
@@ -63,24 +78,30 @@ impl Graph {
 
     /// Every output of the graph, flat. Inputs and outputs are in the graph's order.
     pub fn run(&self, inputs: &[Input]) -> Result<Vec<Vec<f32>>, ModelError> {
-        self.infer(inputs).map_err(|error| self.failure(error))
+        self.with_session(|session| infer(session, inputs).map_err(|error| self.failure(error)))
     }
 
     pub fn failure(&self, cause: impl std::fmt::Display) -> ModelError {
-        ModelError::Inference { model: self.model.clone(), cause: one_line(cause) }
+        ModelError::Inference { model: self.folder.name(), cause: one_line(cause) }
     }
 
-    fn infer(&self, inputs: &[Input]) -> ort::Result<Vec<Vec<f32>>> {
-        let mut tensors: Vec<SessionInputValue> = Vec::new();
-        for &(shape, values) in inputs {
-            tensors.push(TensorRef::from_array_view((shape.to_vec(), values))?.into());
+    fn with_session<T>(
+        &self,
+        work: impl FnOnce(&mut Session) -> Result<T, ModelError>,
+    ) -> Result<T, ModelError> {
+        let mut slot = self.session.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(session) = &mut *slot {
+            return work(session);
         }
-        let mut session = self.session.lock().unwrap_or_else(PoisonError::into_inner);
-        let outputs = session.run(&tensors[..])?;
-        outputs.values().map(|value| Ok(value.try_extract_tensor::<f32>()?.1.to_vec())).collect()
+        let (folder, file) = (&self.folder, &self.entry.file);
+        let mut session = open(&runtime::environment()?, &folder.read(file)?)
+            .map_err(|error| folder.refuse(format!("{file}: {error}")))?;
+        self.check(&mut session).map_err(|cause| folder.refuse(format!("{file} {cause}")))?;
+        work(slot.insert(session))
     }
 
-    fn check(&self, known: &KnownAnswer) -> Result<(), String> {
+    fn check(&self, session: &mut Session) -> Result<(), String> {
+        let known = &self.entry.known_answer;
         let width = known.inputs.first().and_then(|input| input.shape.last());
         if !self.columns.is_empty() && width != Some(&self.columns.len()) {
             return Err(format!("does not take the {} features listed", self.columns.len()));
@@ -90,13 +111,22 @@ impl Graph {
             .collect();
         let shapes = known.inputs.iter().map(|input| &input.shape[..]);
         let inputs: Vec<Input> = shapes.zip(values.iter().map(Vec::as_slice)).collect();
-        let outputs = self.infer(&inputs).map_err(|error| format!("does not run: {error}"))?;
+        let outputs = infer(session, &inputs).map_err(|error| format!("does not run: {error}"))?;
         let close = |(got, known): (&f32, &f32)| (got - known).abs() <= KNOWN_ANSWER_TOLERANCE;
         let agrees = outputs.first().is_some_and(|output| {
             output.len() == known.output.len() && output.iter().zip(&known.output).all(close)
         });
         if agrees { Ok(()) } else { Err("does not give its known answer".into()) }
     }
+}
+
+fn infer(session: &mut Session, inputs: &[Input]) -> ort::Result<Vec<Vec<f32>>> {
+    let mut tensors: Vec<SessionInputValue> = Vec::new();
+    for &(shape, values) in inputs {
+        tensors.push(TensorRef::from_array_view((shape.to_vec(), values))?.into());
+    }
+    let outputs = session.run(&tensors[..])?;
+    outputs.values().map(|value| Ok(value.try_extract_tensor::<f32>()?.1.to_vec())).collect()
 }
 
 fn find_columns(entry: &GraphEntry, available: &[String]) -> Result<Vec<usize>, String> {

@@ -15,7 +15,7 @@ mod sets;
 pub use auto::Live;
 pub use error::ModelError;
 pub use hypnod_core::{Class, Scored};
-pub use hypnod_dsp::features::{Baseline, Table};
+pub use hypnod_dsp::features::{Baseline, Form, Table};
 pub use manifest::{Manifest, Score, TrainingSet};
 pub use model::{Draft, Model, catalog};
 pub use sets::{features, needs_waves};

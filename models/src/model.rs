@@ -14,45 +14,47 @@ use crate::{Baseline, Manifest, ModelError, Scored, papers};
 pub(crate) trait WholeNight: Send + Sync {
     /// One answer per epoch, `None` where there is nothing to go by.
     fn stage_night(&self, night: &[EpochSignals]) -> Result<Vec<Option<Scored>>, ModelError>;
-
-    /// Itself, if it reads the network's inputs.
-    fn as_network(&self) -> Option<&Auto> {
-        None
-    }
 }
 
-/// A model that is ready to run. Clones share its memory.
+/// A model. Clones share its memory.
 #[derive(Clone)]
 pub struct Model {
     manifest: Arc<Manifest>,
     whole_night: Arc<dyn WholeNight>,
-    live: Option<Arc<Auto>>,
+    /// The live graph and the final one, of a model that has both.
+    forms: Option<[Arc<Auto>; 2]>,
+    is_shipped: bool,
 }
 
 impl Model {
     /// Loads a shipped model by name or a user's by folder, and checks its features and its
     /// known answer. After a missing runtime is installed, another call succeeds.
     pub fn load(name_or_folder: &str) -> Result<Self, ModelError> {
-        Self::load_forms(name_or_folder, true)
+        let model = Self::find(name_or_folder)?;
+        model.make_ready(Form::Live).map(|()| model)
     }
 
-    /// The same for a caller that wants no live stages. A shipped model loads sooner without them.
-    pub fn load_final(name_or_folder: &str) -> Result<Self, ModelError> {
-        Self::load_forms(name_or_folder, false)
-    }
-
-    fn load_forms(name_or_folder: &str, with_live: bool) -> Result<Self, ModelError> {
+    /// The same, but a model like `auto` loads and checks each graph only when it is needed. So
+    /// a night's features can be computed while another thread makes the model ready.
+    pub fn find(name_or_folder: &str) -> Result<Self, ModelError> {
         let folder = Folder::find(name_or_folder)?;
-        let manifest = Arc::new(folder.manifest()?);
+        let (manifest, is_shipped) =
+            (Arc::new(folder.manifest()?), matches!(folder, Folder::Shipped(_)));
         if let Some(system) = System::of(&manifest) {
-            let load = |form| Auto::load(&folder, &manifest, system, form).map(Arc::new);
-            // A user's own model is checked whole, since the daemon may be given it next.
-            let with_live = with_live || matches!(folder, Folder::OnDisk(_));
-            let live = with_live.then(|| load(Form::Live)).transpose()?;
-            return Ok(Self { whole_night: load(Form::Final)?, manifest, live });
+            let find = |form| Auto::find(&folder, &manifest, system, form).map(Arc::new);
+            let (live, whole) = (find(Form::Live)?, find(Form::Final)?);
+            let (whole_night, forms) = (whole.clone(), Some([live, whole]));
+            return Ok(Self { manifest, whole_night, forms, is_shipped });
         }
         let whole_night = papers::load(&folder, &manifest)?;
-        Ok(Self { manifest, whole_night, live: None })
+        Ok(Self { manifest, whole_night, forms: None, is_shipped })
+    }
+
+    /// Loads the graphs for the stages from the `first` form on. A user's own model is always
+    /// checked whole, since the daemon may be given it next.
+    pub fn make_ready(&self, first: Form) -> Result<(), ModelError> {
+        let skipped = usize::from(first == Form::Final && self.is_shipped);
+        self.forms.iter().flatten().skip(skipped).try_for_each(|form| form.graph.make_ready())
     }
 
     pub fn manifest(&self) -> &Manifest {
@@ -61,7 +63,7 @@ impl Model {
 
     /// Starts a night; `None` for a model that needs the whole night.
     pub fn live(&self, baseline: &Baseline) -> Option<Live> {
-        self.live.clone().map(|auto| Live::new(auto, baseline))
+        self.forms.as_ref().map(|[live, _]| Live::new(live.clone(), baseline))
     }
 
     /// One answer per epoch, `None` where there is nothing to go by.
@@ -72,7 +74,7 @@ impl Model {
     /// Begins the work on a finished night. What its `live` run has done is not done again.
     pub fn draft(&self, night: &[EpochSignals], live: Option<Live>) -> Draft {
         let seen = live.and_then(|live| live.seen).filter(|seen| seen.epochs.starts_with(night));
-        let inputs = self.whole_night.as_network().map(|_| match seen {
+        let inputs = self.network().map(|_| match seen {
             Some(mut seen) => {
                 seen.measured.truncate(night.len());
                 (seen.measured, Some(seen.rows))
@@ -80,6 +82,12 @@ impl Model {
             None => (Measured::of(night), None),
         });
         Draft { model: self.clone(), inputs }
+    }
+
+    /// The final graph, if it reads the network's inputs.
+    fn network(&self) -> Option<&Auto> {
+        let [_, whole] = self.forms.as_ref()?;
+        matches!(whole.system, System::Network).then_some(whole)
     }
 }
 
@@ -102,7 +110,7 @@ impl Draft {
 
     /// The same answers as [`Model::stage_night`].
     pub fn stage(&self, night: &[EpochSignals]) -> Result<Vec<Option<Scored>>, ModelError> {
-        match self.model.whole_night.as_network().zip(self.inputs.as_ref()) {
+        match self.model.network().zip(self.inputs.as_ref()) {
             Some((auto, (measured, live))) => auto.stage_rows(&measured.whole_night(live.as_ref())),
             None => self.model.stage_night(night),
         }

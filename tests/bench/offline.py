@@ -121,8 +121,9 @@ def export() -> Iterator[str]:
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             archive.write(xml, "apple_health_export/export.xml")
         yield f"analyze: {cost_once(HYPNOD, 'analyze', packed, '--format', 'json')}"
-        # With no such model, it stops when the whole file has been read.
-        reading = cost_once(HYPNOD, "analyze", packed, "--model", "none", must_work=False)
+        # With no runtime, it stops at the first night, when the whole file has been read.
+        command = ["env", "ORT_DYLIB_PATH=none", HYPNOD, "analyze", str(packed)]
+        reading = cost_once(*command, must_work=False)
         yield f"inflating and parsing alone: {reading}"
 
 

@@ -5,13 +5,14 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
+use hypnod_models::Form;
 use serde_json::json;
 
 use super::input::FileFlags;
 use super::playing::stage;
 use super::{Format, hypnogram};
 use crate::playlist::Playing;
-use crate::staging::{DEFAULT_MODEL, Models};
+use crate::staging::{DEFAULT_MODEL, RecordingModels};
 use hypnod_core::record::Night;
 
 const CSV_HEADER: &str =
@@ -40,9 +41,9 @@ pub(super) fn run(args: Args) -> Result<()> {
     let zone = args.flags.zone();
     let mut out = std::io::stdout();
     let (mut count, mut reported) = (0, VecDeque::new());
-    let shows_live = !matches!(args.format, Format::Text);
-    let models = if shows_live { Models::default() } else { Models::final_only() };
-    let playlist = stage(&args.files, &args.flags, &models, &args.model, |night| {
+    let first = if matches!(args.format, Format::Text) { Form::Final } else { Form::Live };
+    let models = RecordingModels::find(&args.model, first)?;
+    let playlist = stage(&args.files, &args.flags, &models, |night| {
         count += 1;
         let (first, later, text) = match args.format {
             Format::Json => ("{\"nights\":[", ",", serde_json::to_string(&night)?),

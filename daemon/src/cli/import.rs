@@ -6,6 +6,7 @@ use std::io::{BufReader, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail, ensure};
+use hypnod_models::Form;
 use jiff::{SignedDuration, Timestamp};
 
 use super::choice::sleeper_id;
@@ -14,7 +15,7 @@ use super::playing;
 use crate::commands::{Client, Imported};
 use crate::exchange::json::{self, Item};
 use crate::settings::{Config, ConfigFlag};
-use crate::staging::Models;
+use crate::staging::RecordingModels;
 use hypnod_core::record::{Epoch, Night};
 
 /// Epochs outside nights are stored about a day at a time.
@@ -112,11 +113,11 @@ fn stage(files: &[PathBuf], args: &Args, config: &Config) -> Result<(String, Fil
     let mut flags = args.flags.clone();
     flags.timezone.get_or_insert_with(|| config.zone.clone());
     flags.rules = config.night;
-    let model = args.model.as_ref().unwrap_or(&sleeper.model);
+    let models = RecordingModels::find(args.model.as_ref().unwrap_or(&sleeper.model), Form::Live)?;
     let no_room =
         |error| anyhow!("cannot keep the staged nights: {error}; set TMPDIR to a folder with room");
     let mut nights = BufWriter::new(tempfile::tempfile().map_err(no_room)?);
-    playing::stage(files, &flags, &Models::default(), model, |night| {
+    playing::stage(files, &flags, &models, |night| {
         json::check_night(&night).map_err(|cause| {
             anyhow!(
                 "{}: {cause}; only recordings with true dates can be stored, and \

@@ -13,26 +13,43 @@ use hypnod_dsp::EpochSignals;
 
 use super::input::{FileFlags, PROGRESS_STEPS, REDRAW, progress_bar};
 use crate::playlist::Playlist;
-use crate::staging::{self, Models};
+use crate::staging::RecordingModels;
 
 /// Stages one sleeper's recordings and hands over each night as it ends, since an export can
 /// hold years of them. Gives the files as they were read and aligned.
 pub(super) fn stage(
     files: &[PathBuf],
     flags: &FileFlags,
-    models: &Models,
-    model: &str,
+    models: &RecordingModels,
+    each: impl FnMut(Night) -> Result<()> + Send,
+) -> Result<Playlist> {
+    // Starting the runtime takes as long as a night, and is faster on the process's first thread.
+    let (ready, staged) = std::thread::scope(|scope| {
+        let staging = scope.spawn(|| {
+            flags.open(files).map(|playlist| stage_playlist(playlist, flags, models, each))
+        });
+        (models.make_ready(), joined(staging))
+    });
+    // A file that cannot be opened is named first.
+    let staged = staged?;
+    ready?;
+    staged
+}
+
+fn stage_playlist(
+    mut playlist: Playlist,
+    flags: &FileFlags,
+    models: &RecordingModels,
     mut each: impl FnMut(Night) -> Result<()>,
 ) -> Result<Playlist> {
-    let (loaded, playlist) = std::thread::scope(|scope| {
-        let opening = scope.spawn(|| flags.open(files));
-        (staging::recorded(models, model), joined(opening))
-    });
-    let (mut playlist, (stager, finisher)) = (playlist?, loaded?);
+    let ((stager, finisher), manifest) = (models.stagers(), models.chosen.manifest());
+    let waves = (manifest.needs_breathing_wave, manifest.needs_bed_wave);
     let (zone, is_taken_as_in_bed) = (flags.zone_of(&playlist), is_taken_as_in_bed(&playlist));
     let (mut staged, mut passed_over) = (0, Vec::new());
-    play(&mut playlist, flags, models.needs_waves(model), stager, |night, signals| {
-        match finisher.finish(night, &signals, zone.as_ref()) {
+    play(&mut playlist, flags, waves, stager, |night, signals| {
+        let finished = finisher.finish(night, &signals, zone.as_ref());
+        models.make_ready()?;
+        match finished {
             Ok(mut night) => {
                 if is_taken_as_in_bed {
                     night.warn_taken_as_in_bed();
@@ -45,7 +62,7 @@ pub(super) fn stage(
         }
         Ok(())
     })?;
-    let file = files[0].display();
+    let file = playlist.files[0].path.display();
     match passed_over.first() {
         Some(cause) if staged == 0 => return Err(NoNight(format!("{file}: {cause}")).into()),
         Some(cause) => eprintln!("{file}: {} nights are left out: {cause}", passed_over.len()),

@@ -10,37 +10,28 @@ use hypnod_models::{Baseline, Live, Model, ModelError, Scored};
 
 use crate::sync::lock;
 use hypnod_core::pipeline::{Rescored, Stager};
-pub(crate) use recorded::recorded;
+pub(crate) use recorded::RecordingModels;
 
 /// It also gives the live stage for the models that need the whole night.
 pub(crate) const DEFAULT_MODEL: &str = "auto";
 
 /// The models in use, each loaded once however many sleepers it serves.
 #[derive(Clone, Default)]
-pub(crate) struct Models {
-    loaded: Arc<Mutex<HashMap<String, Model>>>,
-    are_final_only: bool,
-}
+pub(crate) struct Models(Arc<Mutex<HashMap<String, Model>>>);
 
 impl Models {
-    /// For work that shows no live stages, which saves a third of it.
-    pub(crate) fn final_only() -> Self {
-        Self { are_final_only: true, ..Self::default() }
-    }
-
     /// Loads a model and whatever it needs for the live stage.
     pub(crate) fn load(&self, name: &str) -> Result<Model, ModelError> {
-        let load = if self.are_final_only { Model::load_final } else { Model::load };
-        let model = self.get(name).map_or_else(|| load(name), Ok)?;
-        lock(&self.loaded).insert(name.to_owned(), model.clone());
-        if !model.manifest().stages_live() && name != DEFAULT_MODEL && !self.are_final_only {
+        let model = self.get(name).map_or_else(|| Model::load(name), Ok)?;
+        lock(&self.0).insert(name.to_owned(), model.clone());
+        if !model.manifest().stages_live() && name != DEFAULT_MODEL {
             self.load(DEFAULT_MODEL)?;
         }
         Ok(model)
     }
 
     pub(crate) fn get(&self, name: &str) -> Option<Model> {
-        lock(&self.loaded).get(name).cloned()
+        lock(&self.0).get(name).cloned()
     }
 
     /// Whether the model reads the breathing waveform, and the bed's.
@@ -78,6 +69,11 @@ impl Staging {
     }
 }
 
+fn live_stages(live: Option<&mut Live>, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
+    let scored = live.map(|live| live.push(epochs)).transpose();
+    scored.inspect_err(|error| log::warn!("{error}")).ok().flatten().unwrap_or_default()
+}
+
 fn rescored(model: &Model, epochs: &[EpochSignals], stages: Vec<Option<Scored>>) -> Rescored {
     Rescored {
         stages: Some(stages),
@@ -98,8 +94,7 @@ impl Stager for Staging {
             let of = |name: &str| self.models.get(name)?.live(&self.baseline);
             self.live = of(&self.name).or_else(|| of(DEFAULT_MODEL));
         }
-        let scored = self.live.as_mut().map(|live| live.push(epochs)).transpose();
-        scored.inspect_err(|error| log::warn!("{error}")).ok().flatten().unwrap_or_default()
+        live_stages(self.live.as_mut(), epochs)
     }
 
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored {

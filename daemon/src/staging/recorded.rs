@@ -7,47 +7,70 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use hypnod_core::pipeline::{Rescored, Stager};
 use hypnod_core::record::Night;
 use hypnod_dsp::EpochSignals;
-use hypnod_models::{Baseline, Draft, Model, ModelError, Scored};
+use hypnod_models::{Baseline, Draft, Form, Live, Model, ModelError, Scored};
 use jiff::tz::TimeZone;
 
-use super::{Models, Staging, rescored};
+use super::{DEFAULT_MODEL, live_stages, rescored};
 
-/// A stager for the pipeline, and what finishes the nights that come out of it.
-pub(crate) fn recorded(
-    models: &Models,
-    name: &str,
-) -> Result<(Box<dyn Stager>, Finisher), ModelError> {
-    let (model, (drafted, drafts)) = (models.load(name)?, mpsc::channel());
-    let staging = Staging::new(models, name);
-    let drafter = Drafter { staging, model: model.clone(), last: None, drafted };
-    Ok((Box::new(drafter), Finisher { model, drafts }))
+/// The models of a command that stages recordings. Their graphs are loaded when first needed.
+#[derive(Clone)]
+pub(crate) struct RecordingModels {
+    pub chosen: Model,
+    /// `None` where no live stages are shown, which saves a third of the work.
+    live: Option<Model>,
+}
+
+impl RecordingModels {
+    /// For the stages from the `first` form on.
+    pub(crate) fn find(name: &str, first: Form) -> Result<Self, ModelError> {
+        let chosen = Model::find(name)?;
+        let live = match first {
+            Form::Final => None,
+            Form::Live if chosen.manifest().stages_live() => Some(chosen.clone()),
+            Form::Live => Some(Model::find(DEFAULT_MODEL)?),
+        };
+        Ok(Self { chosen, live })
+    }
+
+    /// Loads and checks the graphs, or waits for the thread that is doing so.
+    pub(crate) fn make_ready(&self) -> Result<(), ModelError> {
+        self.live.iter().try_for_each(|model| model.make_ready(Form::Live))?;
+        self.chosen.make_ready(Form::Final)
+    }
+
+    /// A stager for the pipeline, and what finishes the nights that come out of it.
+    pub(crate) fn stagers(&self) -> (Box<dyn Stager>, Finisher) {
+        let (drafted, drafts) = mpsc::channel();
+        let drafter = Drafter { models: self.clone(), live: None, last: None, drafted };
+        (Box::new(drafter), Finisher { model: self.chosen.clone(), drafts })
+    }
 }
 
 struct Drafter {
-    staging: Box<Staging>,
-    model: Model,
+    models: RecordingModels,
+    live: Option<Live>,
     last: Option<Arc<Draft>>,
     drafted: Sender<Arc<Draft>>,
 }
 
 impl Stager for Drafter {
     fn begin(&mut self, baseline: &Baseline) {
-        self.staging.begin(baseline);
+        self.live = self.models.live.as_ref().and_then(|model| model.live(baseline));
     }
 
     fn live(&mut self, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
-        if self.staging.models.are_final_only { Vec::new() } else { self.staging.live(epochs) }
+        live_stages(self.live.as_mut(), epochs)
     }
 
     fn night(&mut self, epochs: &[EpochSignals]) -> Rescored {
-        let draft = Arc::new(self.model.draft(epochs, self.staging.live.take()));
+        let draft = Arc::new(self.models.chosen.draft(epochs, self.live.take()));
         // It fails only when nobody wants the nights any more.
         let _ = self.drafted.send(self.last.insert(draft).clone());
         Rescored::default()
     }
 
     fn teach(&mut self, baseline: &mut Baseline, epochs: &[EpochSignals]) {
-        if let Some(draft) = self.last.take().filter(|_| !self.staging.models.are_final_only) {
+        if let Some(draft) = self.last.take().filter(|_| self.models.live.is_some()) {
             draft.teach(baseline, epochs);
         }
     }

@@ -40,6 +40,7 @@ class Builder:
         self._inputs = inputs
         self._nodes: list[Any] = []
         self._constants: list[Any] = []
+        self._shapes: dict[str, Shape] = {}
 
     def op(self, kind: str, *arguments: object, **attributes: object) -> str:
         """Adds a node and gives the name of its output."""
@@ -52,6 +53,12 @@ class Builder:
         names = [each if isinstance(each, str) else self._constant(each) for each in arguments]
         self._nodes.append(helper.make_node(kind, names, outputs, **attributes))
         return outputs
+
+    def rows_of(self, tensor: str, width: int) -> str:
+        """Reshapes it. With a name for their count, later nodes can work on the rows in place."""
+        rows = self.op("Reshape", tensor, [-1, width])
+        self._shapes[rows] = [f"rows_{rows}", width]
+        return rows
 
     def to_float(self, tensor: str) -> str:
         return self.op("Cast", tensor, to=onnx.TensorProto.FLOAT)
@@ -103,6 +110,7 @@ class Builder:
             [declare(name, shape) for name, shape in self._inputs.items()],
             [declare(name, shape) for name, (_, shape) in outputs.items()],
             self._constants,
+            value_info=[declare(name, shape) for name, shape in self._shapes.items()],
         )
         opsets = [helper.make_opsetid(domain, version) for domain, version in OPSETS.items()]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)

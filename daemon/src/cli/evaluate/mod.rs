@@ -8,12 +8,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 use hypnod_drivers::files;
+use hypnod_models::Form;
 use serde::Serialize;
 
 use self::agreement::{Agreement, CLASSES, Tally};
 use super::input::{FileFlags, progress_bar};
 use super::playing::{NoNight, stage};
-use crate::staging::{DEFAULT_MODEL, Models};
+use crate::staging::{DEFAULT_MODEL, RecordingModels};
 use hypnod_core::record::{Epoch, Stage};
 use hypnod_core::time::epoch_start;
 
@@ -65,14 +66,14 @@ pub(super) fn run(args: Args) -> Result<()> {
             args.folder.display()
         );
     }
-    let models = Models::default();
-    let model = models.load(&args.model)?;
+    let models = RecordingModels::find(&args.model, Form::Live)?;
+    models.make_ready()?;
     let (mut whole_night, mut live) = (Tally::default(), Tally::default());
     let mut failures = Vec::new();
     let progress = progress_bar(scored.len() as u64, "staging");
     for night in progress.wrap_iter(scored.iter()) {
         let mut stages = HashMap::new();
-        let staged = stage(&night.signals, &FileFlags::default(), &models, &args.model, |night| {
+        let staged = stage(&night.signals, &FileFlags::default(), &models, |night| {
             let timed = |epoch: Epoch| Some((epoch.t_s?, (epoch.stage, epoch.live_stage)));
             stages.extend(night.epochs.into_iter().filter_map(timed));
             Ok(())
@@ -97,7 +98,7 @@ pub(super) fn run(args: Args) -> Result<()> {
     }
     failures.iter().for_each(|error| eprintln!("{error}"));
 
-    let manifest = model.manifest();
+    let manifest = models.chosen.manifest();
     let evaluation = Evaluation {
         model: manifest.name.clone(),
         experimental: manifest.experimental,

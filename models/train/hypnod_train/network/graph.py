@@ -86,7 +86,7 @@ class _Writer:
         steps = self.op("Slice", self.scaled, [wave.start], [wave.stop], [1])
         hidden, places = self.first_wave_layer(self.op("GatherND", steps, epochs))
         for number, (size, _, _) in enumerate(WAVE_LAYERS[1:], 1):
-            patches = self.op("Reshape", hidden, [-1, len(self.weights[f"wave{number}"])])
+            patches = self.graph.rows_of(hidden, len(self.weights[f"wave{number}"]))
             hidden, places = self.op("Relu", self.dense(f"wave{number}", patches)), places // size
         of_mean, of_largest = np.split(self.weights["pooled"], 2)
         flat = self.op("Reshape", hidden, [-1, places * len(of_mean)])
@@ -107,7 +107,7 @@ class _Writer:
         earlier = np.arange(blocks - 1)
         pairs = self.op("Reshape", steps, [-1, blocks, block])
         pairs = self.op("Gather", pairs, np.stack([earlier, earlier + 1], axis=1), axis=1)
-        patches = self.op("Reshape", pairs, [-1, 2 * block])
+        patches = self.graph.rows_of(pairs, 2 * block)
         bias = np.tile(self.weights["wave0.bias"], together)
         layer = self.op("Gemm", patches, kernels.reshape(2 * block, -1), bias)
         return self.op("Relu", layer), len(earlier) * together
