@@ -1,10 +1,12 @@
 //! The pipeline's own thread: it may block on the store and the models, and nothing else does.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::task::block_in_place;
 
 use super::sensors::{Heard, Links, SensorId};
 use super::sleeper::{SleeperRunner, plan};
@@ -25,6 +27,18 @@ pub(super) enum Input {
     Sensor(SensorId, f64, Heard),
     Request(Request),
     Stop,
+}
+
+impl Input {
+    /// Waits for room without holding up other tasks. A pipeline that has stopped gets nothing.
+    pub(super) fn send(self, inputs: &SyncSender<Self>) {
+        // Getting ready to block wakes another thread, which costs more than most inputs do.
+        let Err(TrySendError::Full(input)) = inputs.try_send(self) else { return };
+        // A Bluetooth link has a thread and a runtime of its own, which it may block.
+        let is_shared = |runtime: Handle| runtime.runtime_flavor() == RuntimeFlavor::MultiThread;
+        let send = || drop(inputs.send(input));
+        if Handle::try_current().is_ok_and(is_shared) { block_in_place(send) } else { send() }
+    }
 }
 
 pub(super) struct Engine {
@@ -57,11 +71,7 @@ impl Engine {
             hub: Arc::clone(&hub),
             models,
             wall_clock,
-            links: Links {
-                runtime: tokio::runtime::Handle::current(),
-                clock: hub.clock.clone(),
-                inputs,
-            },
+            links: Links { runtime: Handle::current(), clock: hub.clock.clone(), inputs },
             runners: Vec::new(),
             beds: Vec::new(),
             steady_s: hub.clock.steady_s(),
@@ -234,5 +244,29 @@ impl Engine {
                 }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::sync_channel;
+
+    use tokio::runtime::Builder;
+
+    use super::*;
+
+    #[test]
+    fn a_full_backlog_holds_up_no_other_task_and_loses_nothing() {
+        let (inputs, inbox) = sync_channel(0);
+        let shared = Builder::new_multi_thread().worker_threads(1).build().unwrap();
+        let (own, in_own) = (Builder::new_current_thread().build().unwrap(), inputs.clone());
+        let link = std::thread::spawn(move || own.block_on(async { Input::Stop.send(&in_own) }));
+        shared.spawn(async move { Input::Stop.send(&inputs) });
+        let (received, count) = sync_channel(1);
+        shared.spawn(async move {
+            std::thread::spawn(move || received.send(inbox.iter().count()));
+        });
+        assert_eq!(count.recv_timeout(Duration::from_secs(60)), Ok(2));
+        link.join().unwrap();
     }
 }

@@ -2,12 +2,12 @@
 
 use std::net::TcpListener;
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, TrySendError};
+use std::sync::mpsc::SyncSender;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use tokio::sync::mpsc::Receiver;
-use tokio::task::{JoinSet, block_in_place};
+use tokio::task::JoinSet;
 
 use super::engine::Input;
 use crate::hub::{Hub, Request};
@@ -43,10 +43,7 @@ impl Outputs {
         // It lives as long as the hub, so that a post which is under way at a reload arrives.
         tokio::spawn(async move {
             while let Some(request) = requests.recv().await {
-                // Getting ready to block wakes another thread, which costs more than the request.
-                if let Err(TrySendError::Full(input)) = inputs.try_send(Input::Request(request)) {
-                    let _ = block_in_place(|| inputs.send(input));
-                }
+                Input::Request(request).send(&inputs);
             }
         });
         Ok(Self { hub, tasks })

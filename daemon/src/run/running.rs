@@ -111,7 +111,7 @@ impl Running {
     /// Lets the pipeline take what has arrived so far, and then stand still.
     async fn pause(&mut self) -> Option<Pipeline> {
         let pipeline = self.pipeline.take()?;
-        block_in_place(|| self.inputs.send(Input::Stop)).ok()?;
+        Input::Stop.send(&self.inputs);
         pipeline.await.ok()
     }
 

@@ -120,8 +120,7 @@ struct SensorSink {
 
 impl SensorSink {
     fn send(&self, heard: Heard) {
-        // It fails only once the pipeline has stopped.
-        let _ = self.links.inputs.send(Input::Sensor(self.id, self.links.clock.steady_s(), heard));
+        Input::Sensor(self.id, self.links.clock.steady_s(), heard).send(&self.links.inputs);
     }
 }
 
