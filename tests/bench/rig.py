@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).parents[2]
-HYPNOD = os.environ.get("HYPNOD_BIN", str(ROOT / "target/release/hypnod"))
+HYPNOD = os.environ.get("HYPNOD_BIN", str(ROOT / "target/shipped/hypnod"))
 DATA = Path(os.environ.get("HYPNOD_DATA", ROOT.parent / "shared/data"))
 REPEATS = 5
 
