@@ -142,11 +142,15 @@ fn a_missing_empty_or_wrong_file_is_named() {
 }
 
 #[test]
-fn a_missing_runtime_names_setup() {
+fn a_missing_runtime_is_reported_once_in_every_format() {
     let folder = TempDir::new().unwrap();
     let file = write_beats(&folder, "night", (0..900).map(f64::from));
-    let line = refusal(
-        hypnod().arg("analyze").arg(file).env("ORT_DYLIB_PATH", folder.path().join("none.so")),
-    );
-    assert!(line.contains("hypnod setup"), "{line}");
+    for format in ["text", "json", "csv"] {
+        let mut command = hypnod();
+        command.args(["analyze", "--format", format]).arg(&file);
+        let output = command.env("ORT_DYLIB_PATH", folder.path().join("none.so")).output().unwrap();
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert_eq!((output.status.code(), errors.lines().count()), (Some(1), 1), "{errors}");
+        assert!(errors.contains("hypnod setup") && output.stdout.is_empty(), "{errors}");
+    }
 }

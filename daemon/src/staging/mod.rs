@@ -70,8 +70,12 @@ impl Staging {
 }
 
 fn live_stages(live: Option<&mut Live>, epochs: &[EpochSignals]) -> Vec<Option<Scored>> {
-    let scored = live.map(|live| live.push(epochs)).transpose();
-    scored.inspect_err(|error| log::warn!("{error}")).ok().flatten().unwrap_or_default()
+    let scored = live.map_or(Ok(Vec::new()), |live| live.push(epochs));
+    // A graph that cannot be loaded is reported once, where the model is made ready.
+    if let Err(error @ ModelError::Inference { .. }) = &scored {
+        log::warn!("{error}");
+    }
+    scored.unwrap_or_default()
 }
 
 fn rescored(model: &Model, epochs: &[EpochSignals], stages: Vec<Option<Scored>>) -> Rescored {
