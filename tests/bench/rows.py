@@ -2,6 +2,7 @@
 
 import argparse
 
+import building
 import history
 import live
 import offline
@@ -19,6 +20,7 @@ ROWS = {
         history.decade,
         offline.export,
         offline.auto_export,
+        building.build,
     )
 }
 
