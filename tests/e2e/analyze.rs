@@ -148,9 +148,10 @@ fn a_missing_runtime_is_reported_once_in_every_format() {
     for format in ["text", "json", "csv"] {
         let mut command = hypnod();
         command.args(["analyze", "--format", format]).arg(&file);
-        let output = command.env("ORT_DYLIB_PATH", folder.path().join("none.so")).output().unwrap();
+        let line = refusal(command.env("ORT_DYLIB_PATH", folder.path().join("none.so")));
+        assert!(line.contains("hypnod setup"), "{line}");
+        let output = command.output().unwrap();
         let errors = String::from_utf8(output.stderr).unwrap();
-        assert_eq!((output.status.code(), errors.lines().count()), (Some(1), 1), "{errors}");
-        assert!(errors.contains("hypnod setup") && output.stdout.is_empty(), "{errors}");
+        assert!(errors.lines().count() == 1 && output.stdout.is_empty(), "{errors}");
     }
 }
